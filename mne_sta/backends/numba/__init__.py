@@ -1,0 +1,1 @@
+"""Compiled rungs, which solve one pair in each lane of the CPU's vectors."""

@@ -1,0 +1,106 @@
+"""The compiled rungs: ever wider kernels in float32, then in float64."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from ...utils.typing import Array
+from ..geometry import DenseGeometry, Geometry
+from ..problems import NO_MASS, PRECISIONS, Exponents, Problems, Rung, Solution, split
+from ..threads import Threads
+from .iteration import LANE, Workspace, solve_pairs
+from .packing import BLOCK_ROWS, Factors, PackedKernel, pack_kernel
+from .simd import VECTOR_BYTES
+from .slow_modes import SlowModes, find_slow_modes, pack_slow_modes
+from .sweeps import N_MIX, N_SUMS
+
+_CUTS = {"float32": (1e-6, 1e-9, 1e-13, 1e-22), "float64": (1e-13, 1e-38)}
+
+
+def compiled_rungs(geometry: Geometry, epsilon: float, gamma: float) -> list[Rung]:
+    """List the rungs that are worth having on this geometry."""
+    rungs = []
+    modes = find_slow_modes(geometry, epsilon, Exponents.of(epsilon, gamma).omega)
+    for dtype, cuts in _CUTS.items():
+        kept = [PRECISIONS[dtype].tiny]
+        if isinstance(geometry, DenseGeometry):
+            size = {c: np.sum(geometry.cost <= -epsilon * np.log(c)) for c in (*cuts, *kept)}
+            for cut in cuts[::-1]:
+                if size[cut] < 0.8 * size[kept[0]]:
+                    kept.insert(0, cut)
+        rungs += [CompiledRung(geometry, epsilon, gamma, cut, dtype, modes) for cut in kept]
+    # The last is for pairs that defeated the others, perhaps by their longer steps.
+    rungs[-1].modes = modes[:0]
+    return [*rungs]
+
+
+class CompiledRung:
+    """The compiled iteration, in one precision and on one truncation of the kernel."""
+
+    def __init__(
+        self, geometry: Geometry, epsilon: float, gamma: float, cut: float, dtype: str, modes: Array
+    ) -> None:
+        self.geometry, self.epsilon, self.cut, self.dtype = geometry, epsilon, cut, dtype
+        self.powers, self.modes = Exponents.of(epsilon, gamma), modes
+        # Padding and the passes over the nodes cost about as much as 100 entries a row.
+        reach = -epsilon * math.log(cut)
+        self.work = 100 + sum(np.mean(c <= reach) * len(c) for c in geometry.axis_costs())
+        self.n_lanes = VECTOR_BYTES // np.dtype(dtype).itemsize
+
+    @cached_property
+    def kernel(self) -> PackedKernel:
+        """Pack the kernel when the first pair gets this far."""
+        return pack_kernel(self.geometry, self.epsilon, self.cut, self.dtype)
+
+    @cached_property
+    def _slow_modes(self) -> SlowModes:
+        return pack_slow_modes(self.modes, _count_rows(self.kernel.kept), self.dtype)
+
+    def run(
+        self, problems: Problems, pairs: Array, solution: Solution, threads: Threads
+    ) -> Iterator[Array]:
+        """Fill in ``solution`` for ``pairs``, yielding them as they are done."""
+        precision = PRECISIONS[self.dtype]
+        answers = solution.values, solution.status, solution.n_iterations, solution.potentials
+        max_iterations = problems.max_iterations or precision.max_iterations
+        settings = self.kernel, self._slow_modes, self.powers, precision, max_iterations
+
+        def solve(chunk: Array) -> Array:
+            solve_pairs(problems, chunk, *settings, self._workspace(), answers, threads.stop)
+            return chunk
+
+        if len(solve_pairs.signatures) < len(_CUTS):
+            solve(pairs[:0])  # compile here, where Ctrl-C is heard
+        # Lanes stand idle at the end of a chunk, and threads at the end of the last.
+        n_chunks = threads.count * math.ceil(len(pairs) / (threads.count * 4096))
+        size = max(self.n_lanes, math.ceil(len(pairs) / n_chunks))
+        return threads.map(solve, split(pairs, size))
+
+    def _workspace(self) -> Workspace:
+        n_rows = _count_rows(self.kernel.kept)
+        lanes = np.zeros(self.n_lanes, LANE)
+        lanes["pair"] = lanes["x_index"] = -1
+        work = Workspace(
+            *(self._vectors(n_rows) for _ in range(5)),
+            *(self._vectors(3, n_rows) for _ in range(2)),
+            self._vectors(3, _count_rows(self.kernel.dropped)),
+            self._vectors(_count_rows(self._slow_modes.project)),
+            self._vectors(N_SUMS),
+            self._vectors(N_MIX),
+            lanes,
+        )  # type: ignore[call-arg]
+        work.log_x[:] = work.log_y[:] = NO_MASS
+        return work
+
+    def _vectors(self, *shape: int) -> Array:
+        # A vector that straddles cache lines takes twice as long to load.
+        n_bytes = math.prod(shape) * VECTOR_BYTES
+        memory = np.zeros(n_bytes + VECTOR_BYTES, np.uint8)
+        start = -memory.ctypes.data % VECTOR_BYTES
+        return memory[start : start + n_bytes].view(self.dtype).reshape(*shape, self.n_lanes)
+
+
+def _count_rows(factors: Factors) -> int:
+    return BLOCK_ROWS * (factors.starts.shape[1] - 1)

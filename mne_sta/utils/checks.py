@@ -1,0 +1,64 @@
+"""Checks of single arguments, with errors that quote the bad value."""
+
+import math
+from collections.abc import Collection, Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+
+def check_number(
+    name: str,
+    value: Any,
+    *,
+    above: float | None = None,
+    least: float | None = None,
+    most: float | None = None,
+    also: Collection[str | None] = (),
+) -> Any:
+    """Return ``value`` as a finite float in range, or as it is if ``also`` has it."""
+    if (value is None or isinstance(value, str)) and value in also:
+        return value
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    limits = {"above": above, "of at least": least, "at most": most}
+    bounds = [f"{word} {limit:g}" for word, limit in limits.items() if limit is not None]
+    wanted = f"a finite number {' and '.join(bounds)}".strip()
+    message = f"{name} must be {' or '.join([wanted, *map(repr, also)])}, got {value!r}."
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise (ValueError if isinstance(value, str) else TypeError)(message)
+    number = float(value)
+    if (
+        not math.isfinite(number)
+        or (above is not None and number <= above)
+        or (least is not None and number < least)
+        or (most is not None and number > most)
+    ):
+        raise ValueError(message)
+    return number
+
+
+def check_count(name: str, value: Any, *, least: int = 1) -> int:
+    """Return ``value`` as an integer of at least ``least``."""
+    message = f"{name} must be an integer of at least {least}, got {value!r}."
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(message)
+    if int(value) < least:
+        raise ValueError(message)
+    return int(value)
+
+
+def check_choice(name: str, value: Any, choices: Collection[Any]) -> Any:
+    """Return ``value`` if it is one of ``choices``."""
+    if np.ndim(value) or value not in tuple(choices):
+        listed = ", ".join(map(repr, choices))
+        raise ValueError(f"{name} must be one of {listed}, got {value!r}.")
+    return value
+
+
+def abridge(items: Iterable[Any], most: int = 5) -> str:
+    """List the first few items, for a message."""
+    listed = [repr(x.item() if isinstance(x, np.generic) else x) for x in items]
+    rest = f" and {len(listed) - most} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + rest

@@ -1,0 +1,149 @@
+"""The documentation of each shared argument, written once."""
+
+import re
+import textwrap
+from typing import TypeVar
+
+T = TypeVar("T")
+
+_PARTS = {
+    "x_y": """
+x, y : array, shape (n_times, n_nodes)
+    Non-negative frames. The two series may differ in length.""",
+    "core_transport": """
+cost : array, shape (n_nodes, n_nodes) | Grid
+    The cost of moving mass between two nodes: symmetric, with a zero diagonal, and
+    ``inf`` where no mass may pass.
+epsilon : float
+    The entropic blur, in the units of the cost.
+gamma : float
+    The price of creating or destroying mass, in the units of the cost.""",
+    "core_alignment": """
+beta : float
+    The softness of the alignment in time. 0 is classical DTW.
+debias : bool
+    Whether to subtract half of each series' STA with itself. ``False`` gives the
+    paper's value, which is negative for similar series if ``beta > 0``.
+max_lag : int | None
+    Frames further apart than this many are neither solved nor aligned.""",
+    "solving": """
+tol : float
+    Each frame cost ``S`` is within ``tol * (|S| + 1e-3 * gamma * mass)`` of its exact
+    value, where ``mass`` is that of both frames. This holds down to ``tol=1e-8``; a
+    pair that falls short gives a warning.
+backend : 'auto' | 'numba' | 'numpy' | 'cupy'
+    ``'auto'`` is Numba. ``'cupy'`` is for a GPU, but has not been run on one.
+n_jobs : int | None
+    The number of threads. ``None`` uses every core that the process may use. The
+    result does not depend on it.""",
+    "shift_bound": """
+shift : int
+    The delay, in frames.
+onset : int
+    The number of equal frames with which the series starts.
+offset : int
+    ``n_times`` less the number of equal frames with which it ends.
+n_times : int
+    The length of the series.
+beta : float
+    The softness of the alignment. The bound is stated up to :func:`max_shift_beta`.""",
+    "stcs": """
+stcs : iterable | dict
+    One estimate for each person: source estimates of any kind, or
+    :class:`~mne.Evoked`, or the paths of either. A dict gives their names. A generator
+    is pooled as it is read. They are not modified.""",
+    "a_b": """
+a, b : SourceEstimate | Evoked | path-like
+    The two estimates. Volume, mixed and vector estimates are taken too.""",
+    "metric": """
+metric : GroundMetric | SourceSpaces | Forward | InverseOperator | Info | path-like | 'fsaverage'
+    The distances between sources or sensors, or anything that
+    :func:`~mne_sta.compute_ground_metric` takes. ``'fsaverage'`` serves estimates on
+    an icosahedral fsaverage grid, ico2 to ico5.""",
+    "options": """
+beta : float | 'auto'
+    The softness of the alignment in time. 0 is classical DTW, which is blind to
+    delays. ``'auto'`` is the mean cost between two frames of the same estimate.
+epsilon : float | 'auto'
+    The spatial blur, in units of ``metric.cost``. ``'auto'`` is 10 over the number of
+    nodes in a hemisphere. For sensors and volumes it follows their spacing, so that
+    the blur covers about six nodes, as it does on the cortex.
+gamma : float | 'auto'
+    The price of creating or destroying mass, against moving it. ``'auto'`` is
+    ``-max(cost) / (2 log 0.5)``, with which at least half of the mass moves.
+debias : bool
+    Whether to subtract half of each estimate's STA with itself, so that equal
+    estimates are at 0. ``False`` gives the paper's value.
+scale : 'cohort' | 'subject' | float | None
+    What the data are divided by. ``'cohort'``: one number for all, which makes the
+    mean mass of a frame 1. ``'subject'``: one for each estimate, which removes
+    differences in amplitude. ``None``: nothing.
+signed : 'auto' | 'split' | 'abs'
+    ``'split'`` averages the costs of the positive and the negative parts. ``'abs'``
+    takes magnitudes. ``'auto'`` splits if any value is negative.
+tmin, tmax : float | None
+    The time span in seconds, inclusive. By default, what all estimates share.
+tstep : float | 'auto' | None
+    Samples are averaged in bins of this many seconds. ``'auto'`` leaves at most 64
+    frames, and ``None`` keeps every sample.
+sfreq : float | None
+    The rate, from ``tmin`` on, to which all estimates are brought before binning. By
+    default they take the samples of the one with the lowest rate.
+max_lag : float | None
+    Frames further apart than this many seconds are neither solved nor aligned.
+cost : 'sinkhorn' | 'sqeuclidean'
+    The cost between frames. The second is the paper's baseline.
+%(solving)s
+cache : path-like | None
+    A folder that keeps finished pairs, to resume or extend a run.
+client : dask.distributed.Client | None
+    A cluster to solve on.
+%(verbose)s""",
+    "verbose": """
+verbose : bool | str | int | None
+    The level of logging, as in :func:`mne.verbose`. Above ``'info'`` there is no
+    progress bar.""",
+    "rng": """
+rng : int | numpy.random.Generator | None
+    The seed or source of randomness.""",
+    "design": """
+n_permutations : int
+    How many random permutations to draw. If there are no more distinct ones than
+    this, all are used and the p-value is exact.
+strata : array-like, shape (n_estimates,) | None
+    Labels are permuted only within each stratum: the person, in a paired or repeated
+    design. Differences between strata are removed from the effects.
+covariates : array-like | DataFrame | dict | None
+    Variables to adjust for, such as age or site, with a row for each estimate. Those
+    that are not numbers are categories. Residuals are permuted (Freedman-Lane).
+%(rng)s""",
+    "save": """
+fname : path-like
+    The HDF5 file to write, by convention ending in ``-sta.h5``. An interrupted save
+    leaves an existing file whole.
+overwrite : bool
+    Whether an existing file may be replaced.""",
+    "ax": """
+ax : matplotlib.axes.Axes | None
+    Where to draw. By default, in a new figure.""",
+    "show": """
+show : bool
+    Whether to show the figure, where there is a screen.""",
+    "figure": """
+fig : matplotlib.figure.Figure
+    The figure.""",
+}
+
+
+def _fill(text: str) -> str:
+    def part(match: re.Match[str]) -> str:
+        return textwrap.indent(_fill(_PARTS[match[2]].strip()), match[1])
+
+    return re.sub(r"^( *)%\((\w+)\)s$", part, text, flags=re.MULTILINE)
+
+
+def fill_doc(documented: T) -> T:
+    """Replace each line ``%(name)s`` of a docstring."""
+    if documented.__doc__:
+        documented.__doc__ = _fill(documented.__doc__)
+    return documented

@@ -1,0 +1,39 @@
+"""A progress bar that appears only once work proves long."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from tqdm import tqdm
+
+Report = Callable[[float], None]
+
+
+def ignore(amount: float) -> None:
+    """Report to nobody."""
+
+
+def scaled(report: Report, factor: float) -> Report:
+    """Count in units that are worth ``factor`` of those of ``report``."""
+    return lambda amount: report(amount * factor)
+
+
+@contextmanager
+def progress_bar(total: float, title: str, show: bool) -> Iterator[Report]:
+    """Provide a function to call with each amount of work done."""
+    with tqdm(
+        total=total,
+        desc=title,
+        disable=not show,
+        delay=1.0,
+        mininterval=0.5,
+        miniters=0,
+        smoothing=0.02,
+        bar_format="{desc} {percentage:3.0f}% |{bar}| {elapsed} spent, {remaining} left",
+    ) as bar:
+
+        def report(amount: float) -> None:
+            # Fractions can add up to a hair over the total, which tqdm warns about.
+            bar.update(min(amount, (total - bar.n) * (1 - 1e-9)))
+
+        yield report
+        report(total)
