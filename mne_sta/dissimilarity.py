@@ -1,0 +1,233 @@
+"""STA between estimates, and the matrix that holds it."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from .core.table import sta_table
+from .source.cohort import prepare_cohort
+from .source.labels import check_labels, encode
+from .source.log import log_level, shows_progress
+from .source.options import OptionTypes, check_options, takes_options
+from .utils.docs import fill_doc
+from .utils.hdf5 import read_result, to_json, write_result
+from .utils.typing import Array, PathLike, Seed
+
+
+@dataclass(eq=False, repr=False)
+class Dissimilarity:
+    """STA between every two estimates of a cohort.
+
+    Debiased STA behaves as a *squared* distance. ``np.asarray`` gives the matrix.
+
+    Attributes
+    ----------
+    data : array, shape (n_estimates, n_estimates)
+        The symmetric matrix.
+    names : list of str
+        The name of each estimate.
+    groups : list | None
+        The group of each estimate.
+    params : dict
+        The resolved options: ``compute_sta(a, b, metric, **params)`` gives an entry.
+    converged : bool
+        Whether every frame cost is within the tolerance.
+    """
+
+    data: Array
+    names: list[str]
+    groups: list[Any] | None
+    params: dict[str, Any]
+    converged: bool
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """Export the matrix.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            A square table, with the names along both sides.
+        """
+        return pd.DataFrame(self.data, index=self.names, columns=self.names, copy=True)
+
+    def group_means(self) -> pd.DataFrame:
+        """Average the dissimilarities within and between the groups.
+
+        Returns
+        -------
+        means : pandas.DataFrame
+            A row and a column for each group. No estimate is paired with itself, so a
+            group of one has NaN on the diagonal.
+        """
+        if self.groups is None:
+            raise ValueError("There are no groups. Pass groups= to compute_dissimilarity.")
+        levels, codes = encode(self.groups)
+        members = np.eye(len(levels))[codes]
+        others = 1 - np.eye(len(codes))
+        counts = members.T @ others @ members
+        means = members.T @ (self.data * others) @ members / np.where(counts, counts, np.nan)
+        return pd.DataFrame(means, index=levels, columns=levels)
+
+    @fill_doc
+    def save(self, fname: PathLike, *, overwrite: bool = False) -> None:
+        """Write to a file, for :func:`read_dissimilarity`.
+
+        Parameters
+        ----------
+        %(save)s
+        """
+        write_result(fname, "dissimilarity", self._to_dict(), overwrite)
+
+    @fill_doc
+    def plot(self, *, ax: Any = None, show: bool = True) -> Any:
+        """Show the matrix, in blocks by group.
+
+        Parameters
+        ----------
+        %(ax)s
+        %(show)s
+
+        Returns
+        -------
+        %(figure)s
+        """
+        from .viz.matrix import plot_matrix
+
+        return plot_matrix(self, ax, show)
+
+    @fill_doc
+    def plot_embedding(
+        self, method: str = "auto", *, rng: Seed = 0, ax: Any = None, show: bool = True
+    ) -> Any:
+        """Show each estimate as a point, near those that it resembles.
+
+        Parameters
+        ----------
+        method : 'auto' | 'tsne' | 'mds'
+            Classical MDS keeps large distances, and t-SNE neighbourhoods. ``'auto'``
+            takes t-SNE from 50 estimates on.
+        %(rng)s
+        %(ax)s
+        %(show)s
+
+        Returns
+        -------
+        %(figure)s
+        """
+        from .viz.matrix import plot_embedding
+
+        return plot_embedding(self, method, rng, ax, show)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.data, dtype) if copy else np.asarray(self.data, dtype)
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    def __repr__(self) -> str:
+        groups = "" if self.groups is None else f" in {len(set(self.groups))} groups"
+        span = f"{self.params['tmin']:.4g} to {self.params['tmax']:.4g} s"
+        state = "" if self.converged else ", NOT CONVERGED"
+        return f"<Dissimilarity | {len(self)} estimates{groups}, {span}, beta={self.params['beta']:.3g}{state}>"
+
+    def _repr_html_(self) -> str:
+        means = "" if self.groups is None else self.group_means().to_html()
+        return f"<p>{escape(repr(self))}</p>{means}"
+
+    def _to_dict(self) -> dict[str, Any]:
+        labels = {name: to_json(getattr(self, name)) for name in ("names", "groups", "params")}
+        return {"data": self.data, "converged": bool(self.converged), **labels}
+
+    @classmethod
+    def _from_dict(cls, stored: dict[str, Any]) -> "Dissimilarity":
+        labels = {name: json.loads(stored[name]) for name in ("names", "groups", "params")}
+        return cls(data=stored["data"], converged=bool(stored["converged"]), **labels)
+
+
+def read_dissimilarity(fname: PathLike) -> Dissimilarity:
+    """Read what :meth:`Dissimilarity.save` wrote.
+
+    Parameters
+    ----------
+    fname : path-like
+        The HDF5 file.
+
+    Returns
+    -------
+    dissimilarity : Dissimilarity
+        The matrix with its names, groups and parameters.
+    """
+    return Dissimilarity._from_dict(read_result(fname, "dissimilarity"))
+
+
+@takes_options
+def compute_sta(a: Any, b: Any, metric: Any, **options: Unpack[OptionTypes]) -> float:
+    """Compute the STA dissimilarity of two estimates.
+
+    Parameters
+    ----------
+    %(a_b)s
+    %(metric)s
+    %(options)s
+
+    Returns
+    -------
+    value : float
+        The dissimilarity. ``beta`` and ``scale`` are resolved from these two estimates
+        alone, so fix them to compare values, or use :func:`compute_dissimilarity`.
+    """
+    checked = check_options(options)
+    with log_level(checked.verbose):
+        cohort = prepare_cohort({"a": a, "b": b}, metric, checked)
+        with cohort.frame_costs() as source:
+            table = sta_table(
+                source, checked.betas, checked.debias, n_rows=1, progress=shows_progress()
+            )
+        cohort.params(table.betas[0])
+    return table.values.item()
+
+
+@takes_options
+def compute_dissimilarity(
+    stcs: Any,
+    metric: Any,
+    *,
+    groups: Any = None,
+    names: Sequence[str] | None = None,
+    **options: Unpack[OptionTypes],
+) -> Any:
+    """Compute STA between every two estimates.
+
+    Parameters
+    ----------
+    %(stcs)s
+    %(metric)s
+    groups : array-like | dict | None
+        The group of each estimate, in their order or by name.
+    names : list of str | None
+        By default the keys of a dict, the names of the files, or numbers.
+    %(options)s
+
+    Returns
+    -------
+    dissimilarity : Dissimilarity | list of Dissimilarity
+        A list if ``beta`` is a list. The further values cost almost nothing.
+    """
+    checked = check_options(options, several_betas=True)
+    with log_level(checked.verbose):
+        cohort = prepare_cohort(stcs, metric, checked, names)
+        groups = None if groups is None else check_labels("groups", groups, cohort.names)
+        with cohort.frame_costs() as source:
+            table = sta_table(source, checked.betas, checked.debias, progress=shows_progress())
+        results = [
+            Dissimilarity(
+                values, [*cohort.names], groups and [*groups], cohort.params(beta), table.converged
+            )
+            for values, beta in zip(table.values, table.betas, strict=True)
+        ]
+    return results if isinstance(checked.beta, list) else results[0]

@@ -1,0 +1,1 @@
+"""MNE objects to arrays: the ground metric, pooling, the time grid and the scale."""

@@ -1,0 +1,184 @@
+"""Read one estimate, check it, and pool it onto the nodes."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from scipy import sparse
+
+from ..utils.checks import abridge
+from ..utils.typing import Array, PathLike
+from .metric import same_subject
+from .sensors import Channels, match_channels
+from .space import SENSORS, Space
+from .template import ICO_SIZES
+from .timing import Sampling
+
+_KINDS = {
+    "surface": (mne.SourceEstimate, mne.VectorSourceEstimate),
+    "volume": (mne.VolSourceEstimate, mne.VolVectorSourceEstimate),
+    "mixed": (mne.MixedSourceEstimate, mne.MixedVectorSourceEstimate),
+    SENSORS: (mne.Evoked,),
+}
+# With fewer vertices, an estimate could lie on a coarser grid by chance.
+_LEAST_DISTRIBUTED = 30
+
+
+@dataclass
+class Pooled:
+    """An estimate on the nodes, at its own sampling."""
+
+    sampling: Sampling
+    # (n_times, n_nodes) of positive mass, beside as many of negative mass if it has any.
+    parts: Array
+    # The mean square of each sample, before pooling.
+    power: Array
+    grid: str | None = None
+    channels: Channels | None = None
+
+
+def name_of_file(path: PathLike) -> str:
+    """Return a file's name without the ending that MNE gives it."""
+    return re.sub(r"([-_](lh|rh|vl|stc|ave))?\.(stc|w|h5|fif|fif\.gz)$", "", Path(path).name)
+
+
+def load_estimate(item: Any, who: str, condition: str | None = None) -> Any:
+    """Return the estimate, after reading it if it is a path."""
+    if isinstance(item, str | os.PathLike):
+        return _read(Path(item).expanduser(), who, condition)
+    kind_of(item, who)
+    return item
+
+
+def kind_of(estimate: Any, who: str) -> str:
+    """Return the kind of space that an estimate needs."""
+    for kind, classes in _KINDS.items():
+        if isinstance(estimate, classes):
+            return kind
+    raise TypeError(
+        f"{who} is of type {type(estimate).__name__}, not a source estimate, an Evoked or "
+        "the path of one. For arrays, use mne_sta.core."
+    )
+
+
+def ico_grid(estimate: Any) -> str | None:
+    """Name the icosahedral grid that a distributed surface estimate lies on."""
+    if not isinstance(estimate, _KINDS["surface"]):
+        return None
+    vertices = max(estimate.vertices, key=len)
+    name = finest_grid([estimate])
+    if name is None or len(vertices) < _LEAST_DISTRIBUTED:
+        return None
+    # A short run of numbers says nothing of the grid it was cut from.
+    is_run = np.ptp(vertices) + 1 == len(vertices)
+    return None if is_run and len(vertices) < 0.7 * ICO_SIZES[name] else name
+
+
+def finest_grid(estimates: list[Any]) -> str | None:
+    """Name the coarsest icosahedral grid that has every vertex of the estimates."""
+    last = max(part.max(initial=0) for estimate in estimates for part in estimate.vertices)
+    return next((name for name, size in ICO_SIZES.items() if last < size), None)
+
+
+def pool_estimate(estimate: Any, space: Space, who: str) -> Pooled:
+    """Sum the positive and the negative values that feed each node."""
+    kind = kind_of(estimate, who)
+    if kind != space.kind:
+        way_out = "its info" if kind == SENSORS else "its own source space"
+        raise ValueError(
+            f"{who} is a {type(estimate).__name__}, but the metric is of a {space.kind} "
+            f"space. Make the metric from {way_out}, and compare one kind at a time."
+        )
+    channels = None
+    if kind == SENSORS:
+        channels = match_channels(estimate, space, who)
+        data, nodes = channels.data, space.node_of[0]
+        sampling = Sampling(float(estimate.times[0]), 1 / estimate.info["sfreq"], data.shape[-1])
+    else:
+        data, nodes = estimate.data, _find_nodes(estimate, space, who)
+        # Not from .times, which cropping a lazy estimate can leave stale.
+        sampling = Sampling(float(estimate.tmin), float(estimate.tstep), data.shape[-1])
+    _check_values(data, who)
+    data = np.asarray(data if nodes.min(initial=0) >= 0 else data[nodes >= 0], float)
+    nodes = nodes[nodes >= 0]
+    if data.ndim == 3:
+        data = np.linalg.norm(data, axis=1)
+    power = np.einsum("vt,vt->t", data, data) / space.node_sizes.sum()
+    shape = len(space.node_sizes), len(nodes)
+    pooling = sparse.csr_matrix((np.ones(len(nodes)), (nodes, np.arange(len(nodes)))), shape)
+    if kind == SENSORS and space.node_sizes.max() > 1:
+        parts = np.sqrt(pooling @ data**2 / space.node_sizes[:, None])
+    elif data.min(initial=0) < 0:
+        parts = np.vstack([pooling @ np.maximum(data, 0), pooling @ np.maximum(-data, 0)])
+    else:
+        parts = pooling @ data
+    notes = channels and channels._replace(data=np.zeros(0))
+    return Pooled(sampling, parts.T, power, ico_grid(estimate), notes)
+
+
+def _check_values(data: Array, who: str) -> None:
+    if np.iscomplexobj(data):
+        raise ValueError(f"{who} has complex data. Take the magnitude or the real part first.")
+    if not data.shape[-1]:
+        raise ValueError(f"{who} has no samples. Leave it out.")
+    n_bad = data.size - np.count_nonzero(np.isfinite(data))
+    if n_bad:
+        raise ValueError(
+            f"{who} has NaN or infinite values ({n_bad} of {data.size}). Compute it again, "
+            "or leave it out; np.nan_to_num would count them as silence."
+        )
+
+
+def _find_nodes(estimate: Any, space: Space, who: str) -> Array:
+    if len(estimate.vertices) != len(space.vertices):
+        raise ValueError(
+            f"{who} has {len(estimate.vertices)} surfaces or volumes, and the source space has "
+            f"{len(space.vertices)}. Pass its own source space. An estimate on several "
+            "volumes keeps them apart only if it is saved with ftype='h5'."
+        )
+    parts = list(zip(estimate.vertices, space.vertices, space.node_of, strict=True))
+    n_foreign = sum(np.count_nonzero(~np.isin(own, known)) for own, known, _ in parts)
+    advice = "Morph it first with mne.compute_source_morph, or pass its own source space."
+    if not same_subject(estimate.subject, space.subject):
+        raise ValueError(
+            f"{who} has the vertices of subject {estimate.subject!r}, but the source space "
+            f"is of {space.subject!r}. {advice}"
+        )
+    if n_foreign:
+        grid = ico_grid(estimate)
+        raise ValueError(
+            f"{who} has {n_foreign} vertices that are not in the source space: it has "
+            f"{sum(map(len, estimate.vertices))}{f' (on {grid})' if grid else ''} and the source "
+            f"space {sum(map(len, space.vertices))}, so its subject or spacing differs. {advice}"
+        )
+    return np.concatenate([node_of[np.searchsorted(known, own)] for own, known, node_of in parts])
+
+
+def _read(path: Path, who: str, condition: str | None) -> Any:
+    is_evoked = path.name.endswith((".fif", ".fif.gz"))
+    endings = ("", "-lh.stc", "-stc.h5", "-vl.stc", "-lh.w", ".h5")
+    if not any(Path(f"{path}{ending}").is_file() for ending in endings):
+        raise FileNotFoundError(f"{who} has no file at '{path}'. Check the path.")
+    try:
+        if not is_evoked:
+            return mne.read_source_estimate(path)
+        evokeds = mne.read_evokeds(path, verbose="error")
+    except Exception as error:  # MNE's readers fail in many ways on a foreign file
+        raise ValueError(
+            f"{who} cannot be read from '{path}' ({error}). The file is truncated, lacks its "
+            "other hemisphere, or is neither a source estimate nor an -ave.fif file."
+        ) from error
+    evokeds = [evoked for evoked in evokeds if evoked.kind == "average"]
+    chosen = [evoked for evoked in evokeds if condition in (None, evoked.comment)]
+    if len(chosen) != 1:
+        asked = "none was chosen" if condition is None else f"{len(chosen)} are named {condition!r}"
+        raise ValueError(
+            f"{who} has the conditions {abridge((e.comment for e in evokeds), 10)} in '{path}', "
+            f"and {asked}. Pass mne.read_evokeds(fname, condition=...) in place of the path, "
+            "or --condition on the command line."
+        )
+    return chosen[0]

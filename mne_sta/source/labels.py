@@ -1,0 +1,44 @@
+"""A label for each estimate, such as its group."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..utils.checks import abridge
+from ..utils.typing import Array
+from .reading import check_length
+
+
+def check_labels(what: str, labels: Any, names: Sequence[str]) -> list[Any]:
+    """Return a list in the order of ``names``; a dict is looked up by name."""
+    if isinstance(labels, pd.Series) and not pd.api.types.is_numeric_dtype(labels.index):
+        # A column indexed by the names must not be matched by position.
+        if labels.index.is_unique and set(names) <= set(map(str, labels.index)):
+            labels = labels.to_dict()
+    if isinstance(labels, Mapping):
+        by_name = {str(name): label for name, label in labels.items()}
+        labels = [by_name.get(name) for name in names]
+    if isinstance(labels, str) or not hasattr(labels, "__iter__"):
+        raise TypeError(f"{what} must have one label for each estimate, got {labels!r}.")
+    labels = [label.item() if isinstance(label, np.generic) else label for label in labels]
+    check_length(what, len(labels), len(names))
+    if odd := [label for label in labels if not pd.api.types.is_scalar(label)]:
+        raise TypeError(f"Each label in {what} must be a string or a number, got {odd[0]!r}.")
+    missing = [
+        name
+        for name, label in zip(names, labels, strict=True)
+        if pd.isna(label) or not str(label).strip()
+    ]
+    if missing:
+        raise ValueError(
+            f"{what} has a missing value for {abridge(missing)}. Fill it in, or leave those estimates out."
+        )
+    return labels
+
+
+def encode(labels: Sequence[Any]) -> tuple[list[Any], Array]:
+    """Return the distinct labels in order of first appearance, and each one's number."""
+    numbers = {label: k for k, label in enumerate(dict.fromkeys(labels))}
+    return list(numbers), np.array([numbers[label] for label in labels])
