@@ -20,7 +20,7 @@ from .sensors import scalp_distances, sensor_space
 from .space import SENSORS, Space
 from .template import is_template
 
-_HEMIS = ("lh", "rh")
+HEMIS = ("lh", "rh")
 # With epsilon = 10 / nodes, a row of the kernel on the cortex sums to about this.
 _BLURRED_NODES = 6
 
@@ -175,7 +175,7 @@ def compute_ground_metric(
     metric : GroundMetric
         The nodes and their distances.
     """
-    check_choice("hemi", hemi, ("both", *_HEMIS))
+    check_choice("hemi", hemi, ("both", *HEMIS))
     check_choice("mesh", mesh, ("auto", "source", "dense"))
     method = check_choice(
         "method", str(method).replace("_", "-"), ("auto", "floyd-warshall", "dijkstra")
@@ -214,6 +214,17 @@ def read_geometry(src: Any) -> Any:
     return src
 
 
+def read_source_space(src: Any, *, cortex: bool = False) -> mne.SourceSpaces:
+    """Return the source space that ``src`` stands for; it may have to have a cortex."""
+    found = src._src if isinstance(src, GroundMetric) else read_geometry(src)
+    if not isinstance(found, mne.SourceSpaces) or (cortex and found[0]["type"] != "surf"):
+        raise ValueError(
+            f"This needs a source space{' on the cortical surface' * cortex}, such as "
+            f"mne_sta.datasets.template_src(), but got {src!r}."
+        )
+    return found
+
+
 def _read_file(path: Path) -> Any:
     if not path.is_file():
         raise FileNotFoundError(
@@ -247,7 +258,7 @@ def _select(src: mne.SourceSpaces, hemi: str, label: Any) -> list[Array]:
     if hemi == "both" and label is None:
         return selected
     labels = [] if label is None else split_labels(label, src[0].get("subject_his_id"))
-    for index, side in enumerate([*_HEMIS, *[None] * (len(src) - 2)]):
+    for index, side in enumerate([*HEMIS, *[None] * (len(src) - 2)]):
         inside = [one.vertices for one in labels if one.hemi == side]
         if hemi not in ("both", side) or (label is not None and not inside):
             selected[index] = selected[index][:0]

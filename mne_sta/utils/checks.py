@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .typing import Seed
+
 
 def check_number(
     name: str,
@@ -62,3 +64,10 @@ def abridge(items: Iterable[Any], most: int = 5) -> str:
     listed = [repr(x.item() if isinstance(x, np.generic) else x) for x in items]
     rest = f" and {len(listed) - most} more" if len(listed) > most else ""
     return ", ".join(listed[:most]) + rest
+
+
+def check_rng(rng: Seed) -> np.random.Generator:
+    """Return a generator from a seed, a generator or a legacy RandomState."""
+    if isinstance(rng, np.random.RandomState):
+        rng = int(rng.randint(2**31))
+    return np.random.default_rng(rng)

@@ -106,6 +106,26 @@ verbose : bool | str | int | None
     "rng": """
 rng : int | numpy.random.Generator | None
     The seed or source of randomness.""",
+    "simulated_times": """
+n_times : int
+    The number of samples.
+tstep : float
+    The time between samples, in seconds.""",
+    "smoothing": """
+spatial_smoothing : float
+    The standard deviation of the activation along the cortex, in metres.
+temporal_smoothing : float
+    The standard deviation of the activation in time, in seconds.""",
+    "noise": """
+noise : float
+    The standard deviation of Gaussian noise, which is as smooth in space as the signal
+    and independent between samples. The magnitude of the sum is taken.""",
+    "squared_distances": """
+d : Dissimilarity | array, shape (n_estimates, n_estimates)
+    *Squared* distances, such as STA. They are not squared again. Raw STA gives the
+    same result as debiased.
+groups : array-like | dict | None
+    The group of each estimate. By default, ``d.groups``.""",
     "design": """
 n_permutations : int
     How many random permutations to draw. If there are no more distinct ones than

@@ -1,0 +1,6 @@
+"""Simulated activations, and studies made of them."""
+
+from .activation import simulate_activation
+from .studies import simulate_two_groups, simulate_visual_groups
+
+__all__ = ["simulate_activation", "simulate_two_groups", "simulate_visual_groups"]

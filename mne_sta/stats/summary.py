@@ -1,0 +1,81 @@
+"""A comparison in words, in ms, % and mm."""
+
+from itertools import combinations
+from typing import Any
+
+from ..utils.typing import Array
+
+EFFECTS = ("latency", "amplitude", "topography")
+UNITS = {"latency": "ms", "amplitude": "%", "topography": "mm"}
+ALPHA = 0.05
+
+
+def in_display_units(effect: str, values: Array) -> Array:
+    """Convert seconds, ratios and metres to ``UNITS``."""
+    return 100 * (values - 1) if effect == "amplitude" else 1000 * values
+
+
+def format_p(pvalue: float) -> str:
+    """Write a p-value with enough digits to show its side of 0.05."""
+    return f"p = {pvalue:.{3 if 0.04 < pvalue < 0.06 else 2}g}" if pvalue >= 1e-4 else "p < 0.0001"
+
+
+def summarise(comparison: Any) -> str:
+    """Return the lines that printing a comparison gives."""
+    sizes = comparison.subjects["group"].tolist()
+    overall = comparison.permanova
+    count = f"all {overall.n_permutations + 1}" if overall.exact else overall.n_permutations
+    lines = [
+        "Groups: "
+        + ", ".join(f"{group} (n = {sizes.count(group)})" for group in comparison.groups),
+        f"Any difference: {format_p(comparison.pvalue)} ({count} permutations)",
+    ]
+    if comparison.adjusted_for:
+        lines.append(f"Adjusted for: {', '.join(comparison.adjusted_for)}")
+    for first, second, rows in _by_pair(comparison):
+        lines.append(f"{second} against {first}:")
+        for effect, row in zip(EFFECTS, rows, strict=True):
+            estimate, low, high = in_display_units(effect, row[:3])
+            form = ".1f" if effect == "topography" else "+.1f"
+            lines.append(
+                f"  {effect:<10} {format(estimate, form):>6} {UNITS[effect]:<2} (95% CI {low:{form}} "
+                f"to {high:{form}}), {format_p(row[3])}, corrected {format_p(row[4])}"
+            )
+    lines.append(
+        f"PERMANOVA on STA: pseudo-F = {overall.statistic:.2f}, R2 = {overall.r2:.2f}, {format_p(overall.pvalue)}"
+    )
+    lines += [f"Caution: {caution}" for caution in comparison.cautions]
+    if not comparison.dissimilarity.converged:
+        lines.append(
+            "Caution: some frame costs did not converge, so these figures may be inaccurate."
+        )
+    return "\n".join(lines)
+
+
+def finding(comparison: Any) -> str:
+    """Return the result in a sentence, or one for each pair of groups that differ."""
+    if comparison.pvalue > ALPHA:
+        return f"No difference between the groups was found ({format_p(comparison.pvalue)})."
+    sentences = []
+    for first, second, rows in _by_pair(comparison):
+        found = [
+            _phrase(e, row[0]) for e, row in zip(EFFECTS, rows, strict=True) if row[4] <= ALPHA
+        ]
+        if found:
+            listed = " and ".join(filter(None, [", ".join(found[:-1]), found[-1]]))
+            sentences.append(f"the response of {second} is {listed} compared with {first}")
+    how = "; ".join(sentences) or "latency, amplitude and topography do not each show it alone"
+    return f"The groups differ ({format_p(comparison.pvalue)}): {how}."
+
+
+def _by_pair(comparison: Any) -> list[tuple[Any, Any, Array]]:
+    pairs = combinations(comparison.groups, 2)
+    return [(*pair, rows) for pair, rows in zip(pairs, comparison._effects_by_pair(), strict=True)]
+
+
+def _phrase(effect: str, value: Any) -> str:
+    size = in_display_units(effect, value)
+    words = {"latency": ("earlier", "later"), "amplitude": ("weaker", "stronger")}
+    if effect == "topography":
+        return f"displaced by {size:.1f} mm"
+    return f"{abs(size):.1f}{' ms' if effect == 'latency' else '%'} {words[effect][int(size > 0)]}"
