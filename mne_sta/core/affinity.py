@@ -17,8 +17,8 @@ from .tiles import Affinity, Series, Tile, measure_series, solve_tile, within_la
 from .transport import USUAL_FLOOR, Transport
 
 # Frames along a tile's side. Larger tiles share their anchors among more pairs; smaller
-# ones lose less work to a kill.
-_SIDES = 200, 800
+# ones lose less work to a kill, and spread better over a cluster.
+_SIDES = 100, 700
 _TILES_PER_SLOT = 5
 
 Pairs = list[tuple[int, int]]
@@ -52,23 +52,32 @@ class Affinities:
         self._cache, self._n_slots = None, 0
         if resources.cache is not None:
             self._cache = AffinityCache(resources.cache, transport, max_lag)
-        local = transport
+        self.local_transport = transport
         if resources.client is not None:
             from .cluster import count_slots
 
             self._n_slots = count_slots(resources.client)
             # The workers may have GPUs where this process has none.
-            local = replace(transport, backend="numpy")
+            self.local_transport = replace(transport, backend="numpy")
         self.series: list[Series] = []
         for group in _runs(range(len(frames)), [len(f) for f in frames], _SIDES[1]):
-            self.series += measure_series([frames[k] for k in group], local, resources.threads)
+            self.series += measure_series(
+                [frames[k] for k in group], self.local_transport, resources.threads
+            )
         self._keys = [content_key(f) for f in frames]
         self._repeated = {key for key, count in Counter(self._keys).items() if count > 1}
         self._own: dict[str, Affinity] = {}
         self._signatures = [_signature(f) for f in frames]
-        divisors = np.ones(len(frames)) if divisors is None else divisors
-        self.strengths = self.scaled_strengths(divisors)
-        self._accuracy = transport.accuracy(self._least_floor(divisors))
+        self._divisors = np.ones(len(frames)) if divisors is None else divisors
+        self._rescale()
+
+    def assign(self, index: int, frames: Array) -> None:
+        """Put other frames in the place of one series."""
+        (self.series[index],) = measure_series(
+            [frames], self.local_transport, self._resources.threads
+        )
+        self._keys[index], self._signatures[index] = content_key(frames), _signature(frames)
+        self._rescale()
 
     def __len__(self) -> int:
         return len(self.series)
@@ -89,9 +98,9 @@ class Affinities:
         weights = (self.transport.epsilon + 2 * self.transport.gamma) * self.transport.weights
         return forbid_lags(np.einsum("b,bij->ij", weights, amplitude + topography), self.max_lag)
 
-    def within(self, report: Report = ignore) -> Iterator[Affinity]:
-        """Yield each series against itself; ``report`` counts one for each."""
-        batches = ([(k, k) for k in group] for group in self._groups(range(len(self))))
+    def within(self, members: Sequence[int], report: Report = ignore) -> Iterator[Affinity]:
+        """Yield each member against itself; ``report`` counts one for each."""
+        batches = ([(k, k) for k in group] for group in self._groups(members))
         for pair in self._solve(batches, report):
             if self._keys[pair.i] in self._repeated:
                 pair = self._own.setdefault(self._keys[pair.i], pair)._replace(i=pair.i, j=pair.j)
@@ -122,24 +131,27 @@ class Affinities:
         if self.n_unsolved:
             warn_unsolved(self.n_unsolved, self.transport)
 
-    def _least_floor(self, divisors: Array) -> float:
+    def _rescale(self) -> None:
+        self.strengths = self.scaled_strengths(self._divisors)
         # Strength grows more slowly than the root of mass, so for very light frames the
         # promise's floor, which goes with mass, leaves less room in the affinity.
         floor = USUAL_FLOOR
-        for one, divisor in zip(self.series, divisors, strict=True):
+        for one, divisor in zip(self.series, self._divisors, strict=True):
             heard = one.masses > 0
             log_mass = np.log(one.masses[heard]) - np.log(divisor)
             room = (1 - 2 * self.transport.zeta) * log_mass - 2 * one.log_strength[heard]
             floor = min(floor, 2 * self.transport.zeta * math.exp(room.min(initial=9.0)))
-        return floor
+        self._accuracy = self.transport.accuracy(floor)
 
     def _groups(self, members: Iterable[int]) -> list[list[int]]:
         # Tiles go by content, so that the solver's errors cannot follow the order of the
         # input, nor with it the groups that are to be compared.
         members = sorted(members, key=lambda k: (self._signatures[k], self._keys[k]))
         lengths = [len(self.series[k].frames) for k in members]
-        n_groups = max(2.0, math.sqrt(2 * _TILES_PER_SLOT * self._n_slots))
-        side = float(np.clip(sum(lengths) / n_groups, *_SIDES))
+        side = _SIDES[1]
+        if self._n_slots:
+            side = max(sum(lengths) // math.isqrt(2 * _TILES_PER_SLOT * self._n_slots), _SIDES[0])
+            side = min(side, _SIDES[1])
         return _runs(members, lengths, side / math.sqrt(max(1, len(self.transport.blocks) / 8)))
 
     def _solve(self, batches: Iterable[Pairs], report: Report) -> Iterator[Affinity]:

@@ -34,9 +34,9 @@ class EuclideanCosts:
         costs = cdist(self._frames[pair.i], self._frames[pair.j], "sqeuclidean")
         return forbid_lags(costs, self._max_lag)
 
-    def within(self, report: Report = ignore) -> Iterator[Pair]:
-        """Yield each series with itself."""
-        return _counted(((k, k) for k in range(len(self))), report)
+    def within(self, members: Sequence[int], report: Report = ignore) -> Iterator[Pair]:
+        """Yield each member with itself."""
+        return _counted(((k, k) for k in members), report)
 
     def between(
         self, rows: Sequence[int], columns: Sequence[int] | None = None, report: Report = ignore

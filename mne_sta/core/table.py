@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..utils.progress import ignore, progress_bar, scaled
+from ..utils.progress import Report, ignore, progress_bar, scaled
 from ..utils.typing import Array
 from .affinity import Affinities
 from .dtw import accumulate
@@ -50,7 +50,8 @@ def sta_table(
         return costs
 
     with progress_bar(n_pairs + needs_own * n_series / 2, "Comparing", progress) as report:
-        own = {p.i: costs_of(p) for p in source.within(scaled(report, 0.5))} if needs_own else {}
+        wanted = source.within(range(n_series), scaled(report, 0.5)) if needs_own else ()
+        own = {pair.i: costs_of(pair) for pair in wanted}
         resolved = [auto_beta(list(own.values())) if b == "auto" else float(b) for b in betas]
         own_values = np.zeros((len(betas), n_series))
         for k in own:
@@ -72,11 +73,11 @@ def sta_table(
     return StaTable(values, resolved, not source.n_unsolved)
 
 
-def own_costs(source: FrameCosts) -> list[Array]:
-    """Return the frame costs of each series against itself."""
-    pairs: Any = source.within(ignore)
+def own_costs(source: FrameCosts, members: Sequence[int], report: Report = ignore) -> list[Array]:
+    """Return the frame costs of each member against itself."""
+    pairs: Any = source.within(members, report)
     found = {pair.i: source.costs(pair) for pair in pairs}
-    return [found[k] for k in range(len(source))]
+    return [found[k] for k in members]
 
 
 def auto_beta(own: list[Array]) -> float:

@@ -16,6 +16,7 @@ from ..core.euclidean import EuclideanCosts
 from ..core.table import FrameCosts
 from ..core.transport import Transport, make_transport
 from ..utils.typing import Array
+from .estimates import Processing
 from .metric import GroundMetric
 from .options import Options
 from .reading import Recordings
@@ -38,6 +39,8 @@ class Cohort:
     metric: GroundMetric
     grid: TimeGrid
     options: Options
+    processing: list[tuple[str, Processing]]
+    is_signed: bool
 
     @cached_property
     def transport(self) -> Transport:
@@ -130,8 +133,17 @@ def prepare_cohort(
     if options.backend == "auto":
         resolved["backend"] = "numba"
     options = replace(options, **resolved)
-    cohort = Cohort(recordings.names, frames, np.array(amplitudes), metric, grid, options)
-    _log(cohort, recordings.is_signed)
+    cohort = Cohort(
+        recordings.names,
+        frames,
+        np.array(amplitudes),
+        metric,
+        grid,
+        options,
+        recordings.processing,
+        recordings.is_signed,
+    )
+    _log(cohort)
     return cohort
 
 
@@ -145,7 +157,7 @@ def _arrange_signs(parts: Array, n_nodes: int, signed: str) -> Array:
     return parts.reshape(len(parts), -1, n_nodes).sum(axis=1)
 
 
-def _log(cohort: Cohort, is_signed: bool) -> None:
+def _log(cohort: Cohort) -> None:
     grid, options, log = cohort.grid, cohort.options, mne.utils.logger.info
     n_samples = grid.tstep * grid.sfreq
     binned = (
@@ -159,5 +171,5 @@ def _log(cohort: Cohort, is_signed: bool) -> None:
         f"{grid.tmax:.4g} s{binned}"
     )
     scale = f"{options.scale:.4g}" if isinstance(options.scale, float) else repr(options.scale)
-    signs = f", signed={options.signed!r}" if is_signed or options.signed == "split" else ""
+    signs = f", signed={options.signed!r}" if cohort.is_signed or options.signed == "split" else ""
     log(f"Using epsilon={options.epsilon:.4g}, gamma={options.gamma:.4g}, scale={scale}{signs}")

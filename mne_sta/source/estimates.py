@@ -4,7 +4,7 @@ import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
@@ -28,6 +28,13 @@ _KINDS = {
 _LEAST_DISTRIBUTED = 30
 
 
+class Processing(NamedTuple):
+    """What must be the same for estimates to be comparable, as far as it shows."""
+
+    grid: str | None
+    reference: str | None
+
+
 @dataclass
 class Pooled:
     """An estimate on the nodes, at its own sampling."""
@@ -37,7 +44,7 @@ class Pooled:
     parts: Array
     # The mean square of each sample, before pooling.
     power: Array
-    grid: str | None = None
+    processing: Processing
     channels: Channels | None = None
 
 
@@ -116,8 +123,9 @@ def pool_estimate(estimate: Any, space: Space, who: str) -> Pooled:
         parts = np.vstack([pooling @ np.maximum(data, 0), pooling @ np.maximum(-data, 0)])
     else:
         parts = pooling @ data
+    processing = Processing(ico_grid(estimate), channels.reference if channels else None)
     notes = channels and channels._replace(data=np.zeros(0))
-    return Pooled(sampling, parts.T, power, ico_grid(estimate), notes)
+    return Pooled(sampling, parts.T, power, processing, notes)
 
 
 def _check_values(data: Array, who: str) -> None:
@@ -133,28 +141,33 @@ def _check_values(data: Array, who: str) -> None:
         )
 
 
-def _find_nodes(estimate: Any, space: Space, who: str) -> Array:
-    if len(estimate.vertices) != len(space.vertices):
+def check_vertices(estimate: Any, known: list[Array], subject: str | None, who: str) -> None:
+    """Require every vertex of the estimate to be one of a source space's."""
+    if len(estimate.vertices) != len(known):
         raise ValueError(
             f"{who} has {len(estimate.vertices)} surfaces or volumes, and the source space has "
-            f"{len(space.vertices)}. Pass its own source space. An estimate on several "
-            "volumes keeps them apart only if it is saved with ftype='h5'."
+            f"{len(known)}. Pass its own source space. An estimate on several volumes keeps "
+            "them apart only if it is saved with ftype='h5'."
         )
-    parts = list(zip(estimate.vertices, space.vertices, space.node_of, strict=True))
-    n_foreign = sum(np.count_nonzero(~np.isin(own, known)) for own, known, _ in parts)
     advice = "Morph it first with mne.compute_source_morph, or pass its own source space."
-    if not same_subject(estimate.subject, space.subject):
+    if not same_subject(estimate.subject, subject):
         raise ValueError(
             f"{who} has the vertices of subject {estimate.subject!r}, but the source space "
-            f"is of {space.subject!r}. {advice}"
+            f"is of {subject!r}. {advice}"
         )
-    if n_foreign:
+    parts = zip(estimate.vertices, known, strict=True)
+    if n_foreign := sum(np.count_nonzero(~np.isin(own, part)) for own, part in parts):
         grid = ico_grid(estimate)
         raise ValueError(
             f"{who} has {n_foreign} vertices that are not in the source space: it has "
             f"{sum(map(len, estimate.vertices))}{f' (on {grid})' if grid else ''} and the source "
-            f"space {sum(map(len, space.vertices))}, so its subject or spacing differs. {advice}"
+            f"space {sum(map(len, known))}, so its subject or spacing differs. {advice}"
         )
+
+
+def _find_nodes(estimate: Any, space: Space, who: str) -> Array:
+    check_vertices(estimate, space.vertices, space.subject, who)
+    parts = zip(estimate.vertices, space.vertices, space.node_of, strict=True)
     return np.concatenate([node_of[np.searchsorted(known, own)] for own, known, node_of in parts])
 
 

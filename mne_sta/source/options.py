@@ -95,11 +95,16 @@ CHOICES: dict[str, tuple[Any, ...]] = {
 }
 
 
-def check_options(given: Mapping[str, Any], *, several_betas: bool = False) -> Options:
-    """Validate the options, before any data is read."""
+def check_names(given: Mapping[str, Any]) -> None:
+    """Refuse options that do not exist."""
     for name in given.keys() - set(NAMES):
         hint = "".join(f" Did you mean {close!r}?" for close in get_close_matches(name, NAMES, 1))
         raise TypeError(f"There is no option {name!r}.{hint} The options are {', '.join(NAMES)}.")
+
+
+def check_options(given: Mapping[str, Any], *, several_betas: bool = False) -> Options:
+    """Validate the options, before any data is read."""
+    check_names(given)
     values = {**vars(Options()), **given}
     for name, limits in _NUMBERS.items():
         values[name] = check_number(name, values[name], **limits)

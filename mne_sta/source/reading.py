@@ -15,6 +15,7 @@ from ..utils.checks import abridge
 from ..utils.progress import progress_bar
 from .estimates import (
     Pooled,
+    Processing,
     finest_grid,
     ico_grid,
     kind_of,
@@ -50,7 +51,8 @@ class Recordings:
                 self.names.append(name)
                 self._hold(pool_estimate(estimate, self.metric._space, who(name)))
                 report(1)
-        check_alike(dict(zip(self.names, self._pooled, strict=True)))
+        self.processing = [(n, p.processing) for n, p in zip(self.names, self._pooled, strict=True)]
+        check_alike(self.processing)
         self._log_channels()
 
     @property
@@ -98,20 +100,16 @@ def who(name: str) -> str:
     return f"Estimate {name!r}"
 
 
-def check_alike(pooled: Mapping[str, Pooled]) -> None:
+def check_alike(processing: list[tuple[str, Processing]]) -> None:
     """Refuse estimates whose differences would be those of their processing."""
-    grids = {one.grid: name for name, one in reversed(list(pooled.items())) if one.grid}
+    grids = {one.grid: name for name, one in reversed(processing) if one.grid}
     if len(grids) > 1:
         listed = " and ".join(f"{name!r} on {grid}" for grid, name in grids.items())
         raise ValueError(
             f"The estimates differ in spacing: {listed}. The vertices that the coarser lacks "
             "would count as silence. Morph all to one grid with mne.compute_source_morph."
         )
-    references = {
-        one.channels.reference: name
-        for name, one in reversed(list(pooled.items()))
-        if one.channels and one.channels.reference
-    }
+    references = {one.reference: name for name, one in reversed(processing) if one.reference}
     if len(references) > 1:
         listed = "; ".join(f"{name!r} has {kind}" for kind, name in references.items())
         raise ValueError(

@@ -50,7 +50,7 @@ def sensor_space(info: mne.Info, ch_type: str | None) -> tuple[Space, Array]:
 
 def scalp_distances(positions: Array) -> Array:
     """Bend the straight line between each two sensors around the best-fitting sphere."""
-    directions = positions - _sphere_centre(positions)
+    directions = positions - sphere_centre(positions)
     directions /= np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-12)
     angles = 2 * np.arcsin(np.minimum(cdist(directions, directions) / 2, 1))
     return cdist(positions, positions) / np.sinc(angles / (2 * np.pi))
@@ -115,14 +115,15 @@ def _interpolate(data: Array, lacking: list[str], space: Space) -> Array:
         # The field is mapped around the centre of the helmet, wherever the head was.
         info["dev_head_t"] = mne.transforms.Transform("meg", "head")
     evoked = mne.EvokedArray(data, info, verbose="error")
-    return evoked.interpolate_bads(origin=_sphere_centre(_positions(info)), verbose="error").data
+    return evoked.interpolate_bads(origin=sphere_centre(_positions(info)), verbose="error").data
 
 
 def _positions(info: mne.Info) -> Array:
     return np.array([channel["loc"][:3] for channel in info["chs"]], float)
 
 
-def _sphere_centre(positions: Array) -> Array:
+def sphere_centre(positions: Array) -> Array:
+    """Fit a sphere by least squares."""
     mean = positions.mean(axis=0)
     offsets = positions - mean
     squares = (offsets**2).sum(axis=1)

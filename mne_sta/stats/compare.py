@@ -22,6 +22,10 @@ from .result import EFFECT_COLUMNS, GroupComparison, Maps
 from .summary import ALPHA, EFFECTS
 from .topography import squared_displacements
 
+# In frames, as a log ratio, and in metres. Where people do not vary, as in a simulation
+# without noise, smaller differences would be significant, yet are only numerical error.
+_LATENCY_RESOLUTION, _AMPLITUDE_RESOLUTION, _TOPOGRAPHY_RESOLUTION = 0.02, 1e-6, 1e-4
+
 
 class _Scores(NamedTuple):
     """What the solves say of each person and pair. Only ``excess`` uses the groups."""
@@ -33,6 +37,7 @@ class _Scores(NamedTuple):
     excess: Array
     # How far lags were searched, in seconds.
     reach: float
+    tstep: float
 
 
 @takes_options
@@ -101,7 +106,7 @@ def compare_groups(
         permdisp=dispersion,
         adjusted_for=[*design.covariates, *["strata"] * design.has_strata],
         cautions=cautions,
-        _maps=_maps(cohort, design, contrasts),
+        _maps=_maps(cohort, design, contrasts, scores.displacements),
     )
 
 
@@ -140,6 +145,7 @@ def _score(cohort: Cohort, contrasts: list[Contrast]) -> _Scores:
         displacements,
         excess,
         profiles.reach * cohort.grid.tstep,
+        cohort.grid.tstep,
     )
 
 
@@ -153,14 +159,23 @@ def _test_effects(
         gram_of_distances(scores.displacements),
     ]
 
-    def pvalues(weights: Array | None) -> Array:
-        return np.stack([rank_pvalues(*sums_of_squares(g, design, orders, weights)) for g in grams])
+    resolutions = _LATENCY_RESOLUTION * scores.tstep, _AMPLITUDE_RESOLUTION, _TOPOGRAPHY_RESOLUTION
+
+    def pvalues(tested: list[Contrast]) -> Array:
+        weights = tested[0].weights if len(tested) == 1 else None
+        # What a difference of 1 between two groups adds to the sum of squares.
+        unit = min(1 / (contrast.weights @ contrast.weights) for contrast in tested)
+        rows = []
+        for gram, resolution in zip(grams, resolutions, strict=True):
+            effect, residual = sums_of_squares(gram, design, orders, weights)
+            rows.append(rank_pvalues(effect * (effect > unit * resolution**2), residual))
+        return np.stack(rows)
 
     # The least p-value, judged against the least of each permutation, is valid however
     # the tests depend on each other.
-    omnibus = pvalues(None)
+    omnibus = pvalues(contrasts)
     least = np.minimum(omnibus.min(axis=0), overall)
-    own = np.stack([pvalues(c.weights) for c in contrasts]) if len(contrasts) > 1 else omnibus[None]
+    own = np.stack([pvalues([c]) for c in contrasts]) if len(contrasts) > 1 else omnibus[None]
     least_of_pairs = np.minimum(own.min(axis=(0, 1)), overall)
 
     effects = np.empty((len(contrasts), len(EFFECTS), len(EFFECT_COLUMNS)))
@@ -179,6 +194,8 @@ def _cautions(
     scores: _Scores, cohort: Cohort, design: Design, dispersion: PermdispResult
 ) -> list[str]:
     cautions = []
+    if not scores.table.converged:
+        cautions.append("Some frame costs did not converge, so the figures may be inaccurate.")
     if dispersion.pvalue <= ALPHA:
         cautions.append(
             f"The groups differ in dispersion (PERMDISP p = {dispersion.pvalue:.2g}): "
@@ -195,7 +212,7 @@ def _cautions(
     return cautions
 
 
-def _maps(cohort: Cohort, design: Design, contrasts: list[Contrast]) -> Maps:
+def _maps(cohort: Cohort, design: Design, contrasts: list[Contrast], displacements: Array) -> Maps:
     weights = np.vstack(
         [(design.members / design.members.sum(axis=0)).T, *(c.weights for c in contrasts)]
     )
@@ -209,5 +226,10 @@ def _maps(cohort: Cohort, design: Design, contrasts: list[Contrast]) -> Maps:
     # Mass is magnitude: a negative part that grows is a gain.
     changes = changes.reshape(*changes.shape[:2], -1, len(cohort.metric.distances)).sum(axis=2)
     return Maps(
-        cohort.metric._space, cohort.grid.times, cohort.grid.tstep, cohort.net(means), changes
+        cohort.metric._space,
+        cohort.grid.times,
+        cohort.grid.tstep,
+        cohort.net(means),
+        changes,
+        displacements,
     )

@@ -1,38 +1,27 @@
 """Each person's latency, from how the frame costs of pairs vary with their lag."""
 
-import math
-
 import numpy as np
 from scipy.ndimage import spline_filter1d
 
+from ..core.lags import Diagonals
 from ..utils.jit import jit
 from ..utils.typing import Array
 
-# Lags are searched up to this share of the time span.
-_RANGE = 0.6
 _STEPS_PER_FRAME = 8
 _MOST_SWEEPS = 50
 
 
 class LagProfiles:
-    """For each pair (i, j), the total cost if j is taken to be l frames later than i."""
+    """For each pair (i, j), the mean cost if j is taken to be l frames later than i."""
 
     def __init__(self, n_estimates: int, n_times: int, max_lag: int | None) -> None:
-        self.reach = min(math.ceil(_RANGE * n_times), n_times - 1 if max_lag is None else max_lag)
-        lags = np.arange(-self.reach, self.reach + 1)[:, None]
-        times = np.arange(-self.reach, n_times + self.reach)
-        # Both series are continued by their edges, so that no frame escapes the comparison.
-        self._counted = (np.maximum(times, times + lags) >= 0) & (
-            np.minimum(times, times + lags) < n_times
-        )
-        self._counted = self._counted / self._counted.sum(axis=1, keepdims=True)
-        self._rows = np.clip(times, 0, n_times - 1)
-        self._columns = np.clip(times + lags, 0, n_times - 1)
-        self._profiles = np.zeros((n_estimates, n_estimates, len(lags)), np.float32)
+        self._diagonals = Diagonals(n_times, max_lag)
+        self.reach = self._diagonals.reach
+        self._profiles = np.zeros((n_estimates, n_estimates, 2 * self.reach + 1), np.float32)
 
     def add(self, i: int, j: int, costs: Array) -> None:
         """Keep what the frame costs of a pair say about its lag."""
-        profile = (costs[self._rows, self._columns] * self._counted).sum(axis=1)
+        profile = self._diagonals.means(costs)
         self._profiles[i, j], self._profiles[j, i] = profile, profile[::-1]
 
     def latencies(self) -> Array:

@@ -22,13 +22,15 @@ EFFECT_COLUMNS = ["estimate", "ci_low", "ci_high", "pvalue", "pvalue_corrected"]
 
 
 class Maps(NamedTuple):
-    """Frames on the nodes: a mean for each group, and a change for each pair of groups."""
+    """Where activity is: each group's mean frames, and their change for each two groups."""
 
     space: Space
     times: Array
     tstep: float
     means: Array
     changes: Array
+    # The square metres between each two people's response maps.
+    displacements: Array
 
 
 @dataclass(eq=False, repr=False)

@@ -20,6 +20,13 @@ def format_p(pvalue: float) -> str:
     return f"p = {pvalue:.{3 if 0.04 < pvalue < 0.06 else 2}g}" if pvalue >= 1e-4 else "p < 0.0001"
 
 
+def format_interval(effect: str, row: Array) -> tuple[str, str]:
+    """Write an effect's estimate and its interval, in ``UNITS``."""
+    form = "z.1f" if effect == "topography" else "+z.1f"
+    estimate, low, high = (format(value, form) for value in in_display_units(effect, row[:3]))
+    return estimate, f"{low} to {high}"
+
+
 def summarise(comparison: Any) -> str:
     """Return the lines that printing a comparison gives."""
     sizes = comparison.subjects["group"].tolist()
@@ -35,20 +42,15 @@ def summarise(comparison: Any) -> str:
     for first, second, rows in _by_pair(comparison):
         lines.append(f"{second} against {first}:")
         for effect, row in zip(EFFECTS, rows, strict=True):
-            estimate, low, high = in_display_units(effect, row[:3])
-            form = ".1f" if effect == "topography" else "+.1f"
+            estimate, interval = format_interval(effect, row)
             lines.append(
-                f"  {effect:<10} {format(estimate, form):>6} {UNITS[effect]:<2} (95% CI {low:{form}} "
-                f"to {high:{form}}), {format_p(row[3])}, corrected {format_p(row[4])}"
+                f"  {effect:<10} {estimate:>6} {UNITS[effect]:<2} (95% CI {interval}), "
+                f"{format_p(row[3])}, corrected {format_p(row[4])}"
             )
     lines.append(
         f"PERMANOVA on STA: pseudo-F = {overall.statistic:.2f}, R2 = {overall.r2:.2f}, {format_p(overall.pvalue)}"
     )
     lines += [f"Caution: {caution}" for caution in comparison.cautions]
-    if not comparison.dissimilarity.converged:
-        lines.append(
-            "Caution: some frame costs did not converge, so these figures may be inaccurate."
-        )
     return "\n".join(lines)
 
 

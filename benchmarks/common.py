@@ -1,0 +1,73 @@
+"""What the benchmarks share: the real data, timing, memory and tables."""
+
+import os
+import platform
+import sys
+import threading
+import time
+from contextlib import contextmanager
+from pathlib import Path
+from types import SimpleNamespace
+
+import mne
+import numba
+import pandas as pd
+import psutil
+
+mne.set_log_level("error")
+
+
+def shared(*parts):
+    """Return a path in the folder of real data, or leave if that is missing."""
+    root = Path(os.environ.get("MNE_STA_DATA", Path(__file__).resolve().parents[2] / "shared"))
+    if not root.joinpath(*parts).exists():
+        sys.exit(f"Skipped: {root.joinpath(*parts)} is missing. Set MNE_STA_DATA to its folder.")
+    return root.joinpath(*parts)
+
+
+def eeg_cohort(per_group=None, group=None):
+    """Return the estimates of the EEG cohort, controls first, and their groups."""
+    table = pd.read_csv(shared("data", "eeg_cohort", "participants.tsv"), sep="\t")
+    table = table.sort_values("group", ascending=False, kind="stable")
+    table = table.groupby("group").head(per_group or len(table))
+    table = table[table["group"] == group] if group else table
+    stcs = [mne.read_source_estimate(shared("data", "eeg_cohort", f)) for f in table["file"]]
+    return stcs, table["group"].tolist()
+
+
+@contextmanager
+def measured():
+    """Measure the seconds of a block, and the most megabytes that it adds."""
+    process, done = psutil.Process(), threading.Event()
+    before = process.memory_info().rss
+    result = SimpleNamespace(seconds=0.0, added_mb=0.0, peak_mb=before / 1e6)
+
+    def watch():
+        while not done.wait(0.05):
+            result.peak_mb = max(result.peak_mb, process.memory_info().rss / 1e6)
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    start = time.perf_counter()
+    try:
+        yield result
+    finally:
+        result.seconds = time.perf_counter() - start
+        done.set()
+        watcher.join()
+        result.added_mb = result.peak_mb - before / 1e6
+
+
+def print_machine():
+    """Say what the figures were measured on."""
+    cpu = numba.config.CPU_NAME or numba.core.codegen.ll.get_host_cpu_name()
+    print(
+        f"{cpu}, {os.cpu_count()} threads, Python {platform.python_version()}, Numba {numba.__version__}"
+    )
+
+
+def print_table(rows):
+    """Print dicts as a Markdown table."""
+    print("\n| " + " | ".join(rows[0]) + " |\n|" + "---|" * len(rows[0]))
+    for row in rows:
+        print("| " + " | ".join(map(str, row.values())) + " |", flush=True)

@@ -1,0 +1,109 @@
+"""The flags of each command."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+
+# Each is the library's option of that name, and keeps its default unless it is given.
+OPTION_FLAGS = {
+    "beta": "softness of the alignment in time, or auto",
+    "epsilon": "spatial blur, or auto",
+    "gamma": "price of creating or destroying mass, or auto",
+    "scale": "cohort, subject, a divisor, or none",
+    "signed": "auto, split or abs",
+    "tmin": "start of the time span, in seconds",
+    "tmax": "end of the time span, in seconds",
+    "tstep": "length of a frame in seconds, auto, or none for every sample",
+    "max_lag": "largest lag that is aligned, in seconds",
+    "tol": "relative accuracy of the frame costs",
+    "backend": "auto, numba, numpy or cupy",
+}
+
+
+def make_parser() -> argparse.ArgumentParser:
+    """Describe the command line."""
+    parser = argparse.ArgumentParser(
+        prog="mne-sta", description="Compare evoked responses with Spatio-Temporal Alignments."
+    )
+    parser.add_argument("--version", action="version", version=f"mne-sta {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    demo = commands.add_parser("demo", help="simulate the paper's four groups and compare them")
+    demo.add_argument("--n-per-group", type=int, default=10, metavar="N", help="default: 10")
+    _add_output(demo)
+
+    compare = commands.add_parser("compare", help="compare the groups listed in a table")
+    compare.add_argument(
+        "table", type=Path, help="TSV, CSV or xlsx, with participant_id, group and file"
+    )
+    compare.add_argument(
+        "--src", metavar="FILE|fsaverage", help="the source space; -ave.fif files need none"
+    )
+    compare.add_argument(
+        "--dry-run", action="store_true", help="print the cohort as it was read, and stop"
+    )
+    _add_output(compare)
+    _add_cohort(compare.add_argument_group("reading the cohort").add_argument)
+    add = compare.add_argument_group("the comparison").add_argument
+    add("--hemi", choices=("both", "lh", "rh"), default="both", help="default: both")
+    add(
+        "--n-nodes",
+        type=int,
+        default=642,
+        metavar="N",
+        help="nodes in a hemisphere or volume (default: 642)",
+    )
+    for name, meaning in OPTION_FLAGS.items():
+        add(
+            f"--{name.replace('_', '-')}",
+            type=_value,
+            default=argparse.SUPPRESS,
+            metavar="X",
+            help=meaning,
+        )
+    add("--n-permutations", type=int, default=9999, metavar="N", help="default: 9999")
+    add = compare.add_argument_group("where it runs").add_argument
+    add("--n-jobs", type=int, metavar="N", help="threads (default: all cores)")
+    add(
+        "--cache",
+        type=Path,
+        metavar="FOLDER",
+        help="keep finished pairs there, to resume or extend",
+    )
+    add("--scheduler", metavar="ADDRESS", help="solve on this Dask cluster")
+    return parser
+
+
+def _add_output(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", type=Path, metavar="DIR", help="write the report and the tables there")
+    add("--overwrite", action="store_true", help="replace the files of an earlier run")
+    add("--barycenters", action="store_true", help="show each group's barycenter beside its mean")
+    add("--seed", type=int, default=0, help="for all that is random (default: 0)")
+
+
+def _add_cohort(add: Any) -> None:
+    add(
+        "--root",
+        type=Path,
+        metavar="DIR",
+        help="what paths are relative to (default: the table's folder)",
+    )
+    add("--pattern", help="the path of each file, such as 'stc/{participant_id}-lh.stc'")
+    add("--group", default="group", metavar="COLUMN", help="the column of groups (default: group)")
+    add("--reference", metavar="GROUP", help="the group to compare against (default: the first)")
+    add("--strata", metavar="COLUMN", help="permute within its values, as for paired designs")
+    columns = {"nargs": "+", "action": "extend", "default": [], "metavar": "COLUMN"}
+    add("--covariates", help="columns to adjust for", **columns)
+    add("--categorical", help="further covariates, whose numbers are only labels", **columns)
+    add("--condition", help="which condition to read from -ave.fif files")
+    add("--ch-type", help="which sensors to use: eeg, csd, mag or grad")
+
+
+def _value(text: str) -> float | str | None:
+    try:
+        return float(text)
+    except ValueError:
+        return None if text.lower() == "none" else text.lower()

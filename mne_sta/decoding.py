@@ -1,0 +1,147 @@
+"""STA for scikit-learn."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from .core.table import auto_beta, own_costs, sta_table
+from .source.cohort import Cohort, prepare_cohort
+from .source.log import log_level, shows_progress
+from .source.options import NAMES, Options, OptionTypes, check_names, check_options, takes_options
+from .source.reading import check_alike
+from .utils.docs import fill_doc
+from .utils.typing import Array
+
+__all__ = ["STATransformer"]
+
+
+@fill_doc
+class STATransformer(TransformerMixin, BaseEstimator):
+    """Describe estimates by their STA to the training estimates.
+
+    The output suits ``KNeighborsClassifier(metric="precomputed")``. Whatever is
+    resolved from data, such as ``scale`` and ``beta``, comes from the training estimates
+    alone. With ``cache``, a cross-validation solves each pair once.
+
+    Parameters
+    ----------
+    %(metric)s
+    %(options)s
+
+    Attributes
+    ----------
+    params_ : dict
+        The options as resolved by ``fit``.
+
+    Notes
+    -----
+    scikit-learn refuses negative distances, so debiased values, which can fall just
+    below 0, are clipped there. Those of ``debias=False`` are left as they are.
+    """
+
+    @takes_options
+    def __init__(self, metric: Any, **options: Unpack[OptionTypes]) -> None:
+        check_names(options)
+        self.metric = metric
+        given: Mapping[str, Any] = options
+        for name in NAMES:
+            setattr(self, name, given.get(name, getattr(Options, name)))
+
+    def fit(self, X: Any, y: Any = None) -> "STATransformer":
+        """Keep the training estimates, and resolve the options from them.
+
+        Parameters
+        ----------
+        X : list
+            Estimates, or their paths.
+        y : None
+            Not used.
+
+        Returns
+        -------
+        self : STATransformer
+            The fitted transformer.
+        """
+        options = check_options({name: getattr(self, name) for name in NAMES})
+        with log_level(options.verbose):
+            cohort, beta = prepare_cohort(X, self.metric, options), options.beta
+            if beta == "auto":
+                with cohort.frame_costs() as source:
+                    beta = auto_beta(own_costs(source, range(len(source))))
+            self.params_ = cohort.params(beta)
+        self._training = replace(cohort, options=replace(cohort.options, beta=beta))
+        return self
+
+    def transform(self, X: Any) -> Array:
+        """Compute STA to each training estimate.
+
+        Parameters
+        ----------
+        X : list
+            Estimates, or their paths, that cover the time span of the training ones.
+
+        Returns
+        -------
+        distances : array, shape (n_estimates, n_training)
+            The dissimilarities.
+        """
+        check_is_fitted(self, "params_")
+        training = self._training
+        with log_level(training.options.verbose):
+            new = prepare_cohort(X, training.metric, training.options)
+            self._check_compatible(new)
+            both = replace(new, frames=new.frames + training.frames)
+            return self._distances(both, len(new.frames))
+
+    def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Array:
+        """Fit, and compute STA among the training estimates, solving each pair once.
+
+        Parameters
+        ----------
+        X : list
+            Estimates, or their paths.
+        y : None
+            Not used.
+        **fit_params
+            Not used.
+
+        Returns
+        -------
+        distances : array, shape (n_training, n_training)
+            The dissimilarities.
+        """
+        training = self.fit(X)._training
+        with log_level(training.options.verbose):
+            return self._distances(training, None)
+
+    def __sklearn_clone__(self) -> "STATransformer":
+        # Nothing here changes its parameters, and a cluster's client cannot be copied.
+        return type(self)(**self.get_params(deep=False))
+
+    def _distances(self, cohort: Cohort, n_rows: int | None) -> Array:
+        options = cohort.options
+        with cohort.frame_costs() as source:
+            table = sta_table(
+                source, options.betas, options.debias, n_rows=n_rows, progress=shows_progress()
+            )
+        return np.maximum(table.values[0], 0) if options.debias else table.values[0]
+
+    def _check_compatible(self, new: Cohort) -> None:
+        training = self._training
+        check_alike(
+            [*((f"training {name}", p) for name, p in training.processing), *new.processing]
+        )
+        if not np.allclose(new.grid, training.grid, rtol=1e-6, atol=1e-3 / training.grid.sfreq):
+            raise ValueError(
+                f"These estimates share {new.grid.tmin:g} to {new.grid.tmax:g} s, but training was on "
+                f"{training.grid.tmin:g} to {training.grid.tmax:g} s. Set tmin and tmax to a span that all have."
+            )
+        if self.get_params()["signed"] == "auto" and new.is_signed and not training.is_signed:
+            raise ValueError(
+                "These estimates have negative values, and the training ones had none. Set "
+                "signed to 'split' or 'abs'."
+            )

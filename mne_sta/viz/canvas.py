@@ -1,0 +1,130 @@
+"""One estimate on the anatomy that suits it: the cortex, a volume or the scalp."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..source.estimates import check_vertices, finest_grid, kind_of
+from ..source.metric import HEMIS, read_source_space, split_labels
+from ..source.sensors import sensor_space
+from ..source.space import SENSORS
+from ..source.template import template_src
+from ..utils.checks import check_choice
+from ..utils.typing import Array, PathLike
+from .colours import Scale
+from .cortex import VIEWS, Panel, draw_still, open_window
+from .flat import draw_projections, draw_topomap, flatten_sensors
+from .surface import Surface
+
+
+def display_factor(ch_type: str | None) -> float:
+    """Return what turns data into the units shown, such as volts into microvolts."""
+    return mne.defaults.DEFAULTS["scalings"][ch_type] if ch_type else 1.0
+
+
+class Canvas:
+    """Holds the rows of an estimate with their places on the page or the surface."""
+
+    def __init__(
+        self,
+        estimate: Any,
+        src: Any,
+        *,
+        labels: Any = None,
+        hemi: str | None = None,
+        views: str | Sequence[str] = ("lateral", "medial"),
+        surface: str = "inflated",
+        subjects_dir: PathLike | None = None,
+    ) -> None:
+        self.kind = kind_of(estimate, "The estimate")
+        self.data = (
+            estimate.data if estimate.data.ndim == 2 else np.linalg.norm(estimate.data, axis=1)
+        )
+        if np.iscomplexobj(self.data):
+            raise ValueError("The estimate has complex data. Plot its magnitude, abs(stc).")
+        self.unit = "Activity (units of the data)"
+        self._surfaces: list[Surface] = []
+        if self.kind == SENSORS:
+            self._place_sensors(estimate)
+            return
+        self.times = estimate.tmin + estimate.tstep * np.arange(self.data.shape[1])
+        if isinstance(src, str) and src == "fsaverage":
+            src = template_src(finest_grid([estimate]) or "ico5")
+        src = read_source_space(src)
+        subject = src[0].get("subject_his_id")
+        check_vertices(estimate, [part["vertno"] for part in src], subject, "The estimate")
+        places = [1000 * part["rr"][own] for part, own in zip(src, estimate.vertices, strict=True)]
+        if self.kind == "surface":
+            self._views = [check_choice("views", v, VIEWS) for v in np.atleast_1d(views).tolist()]
+            check_choice("hemi", hemi, (None, "both", *HEMIS))
+            check_choice("surface", surface, ("inflated", "white", "pial"))
+            self._vertices = dict(zip(HEMIS, estimate.vertices, strict=True))
+            for index, side in enumerate(HEMIS):
+                if (hemi in ("both", side) or (hemi is None and len(places[index]))) and src[index][
+                    "nuse"
+                ]:
+                    self._surfaces.append(Surface(src[index], side, surface, subjects_dir))
+                    places[index] = self._surfaces[-1].points[self._vertices[side]]
+            if not self._surfaces:
+                raise ValueError("There are no vertices to show. Choose another hemi or estimate.")
+            for label in [] if labels is None else split_labels(labels, subject):
+                for one in self._surfaces:
+                    if one.hemi == label.hemi:
+                        one.outline(label)
+        self.places = np.vstack(places)
+
+    @property
+    def size(self) -> tuple[float, float]:
+        """The size of a figure for this canvas, in inches."""
+        if self.kind == "surface":
+            return min(1.2 + 3.4 * len(self._surfaces) * len(self._views), 12), 2.9
+        return (4.6, 3.6) if self.kind == SENSORS else (9, 3.2)
+
+    def draw(self, ax: Any, index: int, scale: Scale, moves: tuple[Array, Array]) -> None:
+        """Draw one sample; ``moves`` has rows, and the step that each one's arrow takes."""
+        if self.kind == "surface":
+            draw_still(ax, self._panels(moves), self._colours(index, scale))
+        else:
+            draw = draw_topomap if self.kind == SENSORS else draw_projections
+            draw(ax, self.places, self.data[:, index], scale, self._arrows(*moves))
+
+    def window(self, index: int, scale: Scale, moves: tuple[Array, Array], title: str) -> Any:
+        """Return an interactive plotter of the cortex."""
+        return open_window(
+            self._panels(moves), lambda k: self._colours(k, scale), self.times, index, scale, title
+        )
+
+    def _place_sensors(self, evoked: mne.Evoked) -> None:
+        space, positions = sensor_space(evoked.info, None)
+        data = self.data[[evoked.ch_names.index(name) for name in space.info.ch_names]]
+        members = np.eye(len(positions))[space.node_of[0]].T / space.node_sizes[:, None]
+        merged = members @ data
+        # A pair of gradiometers is shown by its size, unless it holds one value twice.
+        if not np.allclose(merged[space.node_of[0]], data, rtol=1e-9, atol=0):
+            merged = np.sqrt(members @ data**2)
+        self.data = merged * display_factor(space.ch_type)
+        self.unit = mne.defaults.DEFAULTS["units"][space.ch_type]
+        self.times, self.places = evoked.times, flatten_sensors(positions)
+
+    def _arrows(self, rows: Array, steps: Array) -> Array:
+        return np.stack([self.places[rows], self.places[rows] + steps], axis=1)
+
+    def _panels(self, moves: tuple[Array, Array]) -> list[Panel]:
+        on_right = moves[0] >= len(self._vertices["lh"])
+        arrows = self._arrows(*moves)
+        return [
+            Panel(s, view, arrows[on_right == (s.hemi == "rh")])
+            for s in self._surfaces
+            for view in self._views
+        ]
+
+    def _colours(self, index: int, scale: Scale) -> dict[str, Array]:
+        values = dict(
+            zip(HEMIS, np.split(self.data[:, index], [len(self._vertices["lh"])]), strict=True)
+        )
+        return {
+            s.hemi: s.colours(s.spread(self._vertices[s.hemi], values[s.hemi]), scale)
+            for s in self._surfaces
+        }

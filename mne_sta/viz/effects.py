@@ -1,0 +1,90 @@
+"""Figures of a group comparison."""
+
+from typing import Any
+
+import numpy as np
+
+from ..source.labels import encode
+from ..stats.embedding import embed
+from ..stats.summary import ALPHA, EFFECTS, UNITS, format_p, in_display_units
+from .style import add_legend, finish, get_axes, group_style, set_names
+
+_EFFECT_AXES = {"latency": "Later by", "amplitude": "Stronger by", "topography": "Displaced by"}
+
+
+def plot_effects(comparison: Any, ax: Any, show: bool) -> Any:
+    """Draw a point for each person above each effect's interval."""
+    pairs = list(comparison.excess.columns)
+    lower = 0.9 + 0.4 * len(pairs)
+    fig, axes = get_axes(ax, (11, 3.6 + lower), (2, 3), height_ratios=[3, lower])
+    levels, codes = encode(comparison.subjects["group"].tolist())
+    amplitudes = comparison.subjects["amplitude"].to_numpy()
+    typical = np.exp(np.log(amplitudes[codes == 0]).mean())
+    _strips(axes[0], 1000 * comparison.subjects["latency"].to_numpy(), levels, codes, np.mean)
+    _strips(axes[1], 100 * amplitudes / typical, levels, codes, lambda x: np.exp(np.log(x).mean()))
+    axes[0].set(title="Latency", ylabel="After the cohort's mean (ms)")
+    axes[1].set(title="Amplitude", ylabel="RMS (% of the first group)")
+    places = 1000 * embed(comparison._maps.displacements, "mds", None)[0]
+    for k in range(len(levels)):
+        axes[2].scatter(*places[codes == k].T, s=22, alpha=0.7, linewidths=0, **group_style(k))
+    axes[2].set(title="Topography", xlabel="MDS 1 of response maps (mm)", ylabel="MDS 2 (mm)")
+    axes[2].set_aspect("equal", adjustable="datalim")
+
+    by_effect = comparison._effects_by_pair().transpose(1, 0, 2)
+    for ax, effect, rows in zip(axes[3:], EFFECTS, by_effect, strict=True):
+        ax.axvline(0, color="0.6", linewidth=1, zorder=0)
+        for place, row in enumerate(rows):
+            estimate, low, high = in_display_units(effect, row[:3])
+            ax.plot([low, high], [place, place], color="black")
+            ax.plot(
+                estimate,
+                place,
+                "o",
+                color="black",
+                markerfacecolor="black" if row[4] <= ALPHA else "white",
+            )
+            ax.text(
+                0.99,
+                place - 0.2,
+                f"corrected {format_p(row[4])}",
+                transform=ax.get_yaxis_transform(),
+                ha="right",
+                fontsize="small",
+            )
+        set_names(ax.yaxis, range(len(pairs)), pairs if ax is axes[3] else [""] * len(pairs))
+        ax.set(
+            ylim=(len(pairs) - 0.5, -0.7),
+            xlabel=f"{_EFFECT_AXES[effect]} ({UNITS[effect]}), with 95% CI",
+        )
+    for ax in axes:
+        ax.spines[["top", "right"]].set_visible(False)
+    return finish(fig, show)
+
+
+def plot_excess(comparison: Any, ax: Any, show: bool) -> Any:
+    """Draw the excess of each pair of groups over time."""
+    fig, (ax,) = get_axes(ax, (8, 3.4))
+    excess = comparison.excess
+    ax.axhline(0, color="0.6", linewidth=1)
+    handles = [
+        ax.plot(1000 * excess.index, values, markersize=3, **group_style(k))[0]
+        for k, values in enumerate(excess.to_numpy().T)
+    ]
+    add_legend(ax, handles, excess.columns)
+    ax.set(
+        title="When the groups differ (descriptive)",
+        xlabel="Time (ms)",
+        ylabel="Cost between less within groups\n(arbitrary units)",
+    )
+    ax.spines[["top", "right"]].set_visible(False)
+    return finish(fig, show)
+
+
+def _strips(ax: Any, values: Any, levels: list[Any], codes: Any, average: Any) -> None:
+    for k in range(len(levels)):
+        own = values[codes == k]
+        # Steps of the golden ratio spread the points evenly, and always alike.
+        offsets = 0.5 * (np.arange(len(own)) * 0.618 % 1 - 0.5)
+        ax.scatter(k + offsets, own, s=22, alpha=0.7, linewidths=0, **group_style(k))
+        ax.hlines(average(own), k - 0.35, k + 0.35, color="black")
+    set_names(ax.xaxis, range(len(levels)), levels, rotation=30 if len(levels) > 3 else 0)

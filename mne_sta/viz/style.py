@@ -1,0 +1,79 @@
+"""What all figures share: colours, axes, and text that stays text."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MARKERS = "os^DvP"
+_LONGEST_LABEL = 32
+
+
+def group_style(index: int) -> dict[str, Any]:
+    """Return a colour and a marker."""
+    return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
+
+
+def get_axes(
+    ax: Any, size: tuple[float, float], shape: tuple[int, int] = (1, 1), **kwargs: Any
+) -> tuple[Any, Any]:
+    """Return a figure and a flat array of axes: the caller's, or new ones."""
+    if ax is None:
+        fig, ax = plt.subplots(*shape, figsize=size, layout="constrained", **kwargs)
+        return fig, np.ravel(ax)
+    axes = np.ravel(ax)
+    if len(axes) != shape[0] * shape[1]:
+        raise ValueError(
+            f"ax must hold {shape[0] * shape[1]} axes for this figure, got {len(axes)}."
+        )
+    return axes[0].figure, axes
+
+
+def finish(fig: Any, show: bool) -> Any:
+    """Show the figure if asked to, and return it."""
+    mne.viz.utils.plt_show(show)
+    return fig
+
+
+def shorten(label: Any) -> str:
+    """Cut a name that would crowd out the figure."""
+    text = str(label)
+    return text if len(text) <= _LONGEST_LABEL else f"{text[:14]}…{text[-16:]}"
+
+
+def set_names(axis: Any, places: Any, names: Sequence[Any], **kwargs: Any) -> None:
+    """Label ticks with users' text, in which a dollar sign is not mathematics."""
+    axis.set_ticks(places, [shorten(name) for name in names], parse_math=False, **kwargs)
+
+
+def add_legend(ax: Any, handles: Sequence[Any], names: Sequence[Any]) -> None:
+    """Add a legend of users' text, beside the axes."""
+    # Matplotlib would drop a name that starts with an underscore.
+    legend = ax.legend(
+        handles, ["name"] * len(names), loc="upper left", bbox_to_anchor=(1, 1), frameon=False
+    )
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set(text=shorten(name), parse_math=False)
+
+
+def draw_arrows(ax: Any, arrows: Any) -> None:
+    """Draw arrows, given as (n_arrows, 2, 2), that show on any colour."""
+    if len(arrows):
+        steps = arrows[:, 1] - arrows[:, 0]
+        ax.quiver(
+            *arrows[:, 0].T,
+            *steps.T,
+            angles="xy",
+            scale_units="xy",
+            scale=1,
+            units="inches",
+            width=0.018,
+            color="black",
+            edgecolor="white",
+            linewidth=0.4,
+            zorder=5,
+        )
