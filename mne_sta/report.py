@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from . import __version__
-from .source.space import SENSORS
+from .source.space import SENSORS, Space
 from .stats import GroupComparison
 from .stats.embedding import OUTLIER_SCORE, outlier_scores
 from .stats.summary import EFFECTS, UNITS, finding, format_interval, format_p
@@ -30,7 +30,7 @@ def add_to_report(
     *,
     barycenters: Mapping[Any, Any] | None = None,
     labels: Any = None,
-    section: str = "Group comparison",
+    section: str | None = None,
 ) -> None:
     """Add the finding, the figures, the outliers and the methods to a report.
 
@@ -47,8 +47,8 @@ def add_to_report(
         Results of :func:`compute_barycenter` by group, to show beside the plain means.
     labels : Label | list | dict | None
         Regions whose borders to draw on the brains.
-    section : str
-        The heading under which all is added.
+    section : str | None
+        A heading under which to gather all that is added.
     """
     if not isinstance(comparison, GroupComparison):
         raise TypeError(f"Expected the result of compare_groups, got {type(comparison).__name__}.")
@@ -129,10 +129,12 @@ def _finding(comparison: GroupComparison) -> str:
     )
 
 
-def _stack(n_panels: int, is_sensors: bool) -> tuple[Any, Any]:
-    n_columns = min(n_panels, 2) if is_sensors else 1
+def _stack(n_panels: int, space: Space) -> tuple[Any, Any]:
+    is_narrow = space.kind == SENSORS or (space.kind == "surface" and not all((n >= 0).any() for n in space.node_of))
+    n_columns = 2 if is_narrow and n_panels > 1 else 1
     n_rows = -(-n_panels // n_columns)
-    size = (4.4 * n_columns, 3.4 * n_rows) if is_sensors else (10, 2.3 * n_rows)
+    height = 3.4 if space.kind == SENSORS else 2.0 if space.kind == "surface" else 3.0
+    size = (5 * n_columns if is_narrow else 10, height * n_rows)
     fig, axes = plt.subplots(n_rows, n_columns, figsize=size, layout="constrained", squeeze=False)
     for ax in axes.flat:
         ax.set_axis_off()
@@ -153,7 +155,7 @@ def _plot_groups(
         or 1.0
     )
     is_signed = any(estimate.data.min() < 0 for _, estimate in averages)
-    fig, axes = _stack(len(averages), space.kind == SENSORS)
+    fig, axes = _stack(len(averages), space)
     for ax, (title, estimate) in zip(axes, averages, strict=False):
         plot_brain(
             estimate,
@@ -170,7 +172,7 @@ def _plot_groups(
 def _plot_changes(comparison: GroupComparison, src: Any, labels: Any) -> Any:
     pairs = list(combinations(comparison.groups, 2))[:_MOST_PAIRS]
     space, excess = comparison._maps.space, comparison.excess
-    fig, axes = _stack(len(pairs), space.kind == SENSORS)
+    fig, axes = _stack(len(pairs), space)
     for ax, (first, second), sample in zip(
         axes, pairs, excess.to_numpy().argmax(axis=0), strict=False
     ):
@@ -225,7 +227,7 @@ def _methods(comparison: GroupComparison) -> str:
         "abs": "Magnitudes were compared.",
     }
     sentences = [
-        f"The responses of {len(comparison.subjects)} estimates were compared with "
+        f"The {len(comparison.subjects)} estimates were compared with "
         f"{'debiased' if p['debias'] else 'raw'} Spatio-Temporal Alignments (Janati, Cuturi and "
         f"Gramfort, AISTATS 2020): soft dynamic time warping (β = {p['beta']:.4g}) of unbalanced "
         f"Sinkhorn divergences (ε = {p['epsilon']:.4g}, γ = {p['gamma']:.4g}, relative tolerance {p['tol']:g}).",

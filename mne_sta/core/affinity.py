@@ -29,7 +29,8 @@ class Resources(NamedTuple):
 
     threads: Threads
     cache: PathLike | None = None
-    client: Any = None
+    # A cluster.TileQueue, which needs Dask to be imported.
+    queue: Any = None
 
 
 class Affinities:
@@ -53,10 +54,8 @@ class Affinities:
         if resources.cache is not None:
             self._cache = AffinityCache(resources.cache, transport, max_lag)
         self.local_transport = transport
-        if resources.client is not None:
-            from .cluster import count_slots
-
-            self._n_slots = count_slots(resources.client)
+        if resources.queue is not None:
+            self._n_slots = resources.queue.n_slots
             # The workers may have GPUs where this process has none.
             self.local_transport = replace(transport, backend="numpy")
         self.series: list[Series] = []
@@ -155,34 +154,23 @@ class Affinities:
         return _runs(members, lengths, side / math.sqrt(max(1, len(self.transport.blocks) / 8)))
 
     def _solve(self, batches: Iterable[Pairs], report: Report) -> Iterator[Affinity]:
-        if self._n_slots:
-            yield from self._solve_on_cluster(batches, report)
-            return
-        for batch in batches:
-            known, tile = self._look_up(batch)
-            report(len(known))
-            yield from known
-            if tile.pairs:
-                shares = scaled(report, len(tile.pairs))
-                solved = solve_tile(tile, self.transport, self._resources.threads, shares)
-                yield from self._keep(solved)
-
-    def _solve_on_cluster(self, batches: Iterable[Pairs], report: Report) -> Iterator[Affinity]:
-        from .cluster import TileQueue
+        queue = self._resources.queue
 
         def finish(solved: list[Affinity]) -> list[Affinity]:
             report(len(solved))
             return self._keep(solved)
 
-        with TileQueue(self._resources.client, self.transport) as queue:
-            for batch in batches:
-                known, tile = self._look_up(batch)
-                report(len(known))
-                yield from known
-                if tile.pairs:
-                    yield from finish(queue.put(tile))
-            while queue:
-                yield from finish(queue.collect())
+        for batch in batches:
+            known, tile = self._look_up(batch)
+            report(len(known))
+            yield from known
+            if tile.pairs and queue is not None:
+                yield from finish(queue.put(tile))
+            elif tile.pairs:
+                shares = scaled(report, len(tile.pairs))
+                yield from self._keep(solve_tile(tile, self.transport, self._resources.threads, shares))
+        while queue:
+            yield from finish(queue.collect())
 
     def _look_up(self, pairs: Pairs) -> tuple[list[Affinity], Tile]:
         known, missing = [], []

@@ -116,19 +116,16 @@ def _average(source: Affinities, matches: Array, resources: Resources) -> Array:
 
     def fill(job: tuple[int, int]) -> None:
         index, time = job
-        columns = transport.blocks[index].columns
-        strengths = np.array([r[index] for r in source.strengths[: len(matches)]])
-        pull = matches[:, time] * strengths / matches[:, time].sum()
-        members = np.argwhere(pull > 1e-12 * pull.max())
-        if len(members):
-            masses = np.array([source.series[k].frames[t, columns] for k, t in members])
-            shapes = unit_shapes(masses, masses.sum(axis=1))
-            solver = source.local_transport.solvers[index]
+        columns, weights = transport.blocks[index].columns, matches[:, time] / matches[:, time].sum()
+        pull = weights * [strengths[index] for strengths in source.strengths[: len(matches)]]
+        members = np.nonzero(pull > 1e-12 * pull.max())
+        matched = [(source.series[k], t) for k, t in zip(*members, strict=True)]
+        if matched:
             frames[time, columns] = _average_frames(
-                solver,
-                shapes,
-                pull[tuple(members.T)],
-                np.array([source.series[k].log_strength[index, t] for k, t in members]),
+                source.local_transport.solvers[index],
+                np.array([one.frames[t, columns] for one, t in matched]),
+                np.array([one.log_strength[index, t] for one, t in matched]),
+                weights[members],
                 threads.stop,
             )
 
@@ -136,18 +133,19 @@ def _average(source: Affinities, matches: Array, resources: Resources) -> Array:
     return frames
 
 
-def _average_frames(
-    solver: Solver, shapes: Array, pull: Array, log_strength: Array, stop: Array
-) -> Array:
+def _average_frames(solver: Solver, frames: Array, log_strength: Array, weights: Array, stop: Array) -> Array:
     """Return the frame with the least weighted divergence to several.
 
-    ``pull`` is each frame's weight times its strength. The best shape has the most
+    Each frame pulls with its weight times its strength. The best shape has the most
     pull-weighted affinity, and that sum is then the best strength.
     """
     omega, delta, zeta = solver.powers
-    log_x, log_pull = log_masses(shapes), np.log(pull / pull.sum())[:, None]
+    masses = frames.sum(axis=1)
+    pull = weights * masses**zeta * np.exp(log_strength)
+    log_x, log_pull = log_masses(unit_shapes(frames, masses)), np.log(pull / pull.sum())[:, None]
     log_b, log_c = np.zeros_like(log_x), np.zeros((1, log_x.shape[1]))
-    sharpness = pull @ (shapes**2).sum(axis=1) / pull.sum()
+    # The share of its mass at which the average peaks as high as the frames do.
+    peak = (weights @ frames.max(axis=1) ** zeta / (weights @ masses**zeta)) ** (1 / zeta)
     # Mass settles in about gamma / epsilon steps.
     settling, shape = np.clip(1 / delta, 40, 400), np.zeros(log_c.shape)
     for step in range(round(2 * settling)):
@@ -159,7 +157,7 @@ def _average_frames(
         previous, shape = shape, softmax(log_mean)
         # Run to the end, this would give a sharper peak than any frame has, for almost
         # no gain in the objective.
-        is_done = (shape**2).sum() >= sharpness or np.abs(shape - previous).sum() < 0.05 / settling
+        is_done = shape.max() >= peak or np.abs(shape - previous).sum() < 0.05 / settling
         if stop[0] or (is_done and step > settling / 4):
             break
 

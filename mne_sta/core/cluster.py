@@ -37,12 +37,16 @@ def count_slots(client: Any) -> int:
 
 
 class TileQueue:
-    """Tiles on their way through the cluster, never more than a few for each thread."""
+    """Tiles on their way through the cluster, never more than a few for each thread.
+
+    One queue serves a whole call, and so one transport problem.
+    """
 
     def __init__(self, client: Any, transport: Transport) -> None:
         self._client, self._transport = client, transport
         self._running: set[Any] = set()
         self._plugin = ""
+        self.n_slots = count_slots(client)
 
     def __len__(self) -> int:
         return len(self._running)
@@ -72,10 +76,8 @@ class TileQueue:
         self._running -= done
         return [pair for future in done for pair in future.result()]
 
-    def __enter__(self) -> "TileQueue":
-        return self
-
-    def __exit__(self, *error: object) -> None:
+    def close(self) -> None:
+        """Leave nothing behind on the cluster."""
         if self._plugin and self._client.status == "running":
             self._client.cancel(list(self._running))
             self._client.unregister_worker_plugin(self._plugin)

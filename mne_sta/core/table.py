@@ -1,7 +1,6 @@
 """STA between many series, keeping of each pair only what it contributes."""
 
 from collections.abc import Callable, Sequence
-from contextlib import closing
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -59,16 +58,15 @@ def sta_table(
         values = np.zeros((len(betas), len(rows), len(columns or rows)))
         if columns is None and not debias:
             values[:, rows, rows] = own_values
-        with closing(pairs.between(rows, columns, report)) as solved:
-            for pair in solved:
-                i, j = sorted(pair[:2])
-                value = _values(costs_of(pair), resolved)
-                if debias:
-                    value -= (own_values[:, i] + own_values[:, j]) / 2
-                if columns is None:
-                    values[:, i, j] = values[:, j, i] = value
-                else:
-                    values[:, i, j - len(rows)] = value
+        for pair in pairs.between(rows, columns, report):
+            i, j = sorted(pair[:2])
+            value = _values(costs_of(pair), resolved)
+            if debias:
+                value -= (own_values[:, i] + own_values[:, j]) / 2
+            if columns is None:
+                values[:, i, j] = values[:, j, i] = value
+            else:
+                values[:, i, j - len(rows)] = value
     source.warn_if_unsolved()
     return StaTable(values, resolved, not source.n_unsolved)
 

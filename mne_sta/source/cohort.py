@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -77,8 +77,13 @@ class Cohort:
     @contextmanager
     def resources(self) -> Iterator[Resources]:
         """Provide the threads, the cache and the cluster."""
-        with start_threads(self.options.n_jobs) as threads:
-            yield Resources(threads, self.options.cache, self.options.client)
+        with start_threads(self.options.n_jobs) as threads, ExitStack() as stack:
+            queue = None
+            if self.options.client is not None:
+                from ..core.cluster import TileQueue
+
+                queue = stack.enter_context(closing(TileQueue(self.options.client, self.transport)))
+            yield Resources(threads, self.options.cache, queue)
 
     def affinities(self, resources: Resources) -> Affinities:
         """Get ready to solve pairs of these estimates."""

@@ -55,19 +55,23 @@ def summarise(comparison: Any) -> str:
 
 
 def finding(comparison: Any) -> str:
-    """Return the result in a sentence, or one for each pair of groups that differ."""
+    """Return the result in a sentence."""
     if comparison.pvalue > ALPHA:
         return f"No difference between the groups was found ({format_p(comparison.pvalue)})."
-    sentences = []
-    for first, second, rows in _by_pair(comparison):
-        found = [
-            _phrase(e, row[0]) for e, row in zip(EFFECTS, rows, strict=True) if row[4] <= ALPHA
-        ]
-        if found:
-            listed = " and ".join(filter(None, [", ".join(found[:-1]), found[-1]]))
-            sentences.append(f"the response of {second} is {listed} compared with {first}")
-    how = "; ".join(sentences) or "latency, amplitude and topography do not each show it alone"
-    return f"The groups differ ({format_p(comparison.pvalue)}): {how}."
+    rows = comparison._effects_by_pair()
+    found = [k for k in range(len(EFFECTS)) if (rows[:, k, 4] <= ALPHA).any()]
+    differ = f"The groups differ ({format_p(comparison.pvalue)})"
+    if not found:
+        return f"{differ}, but not clearly in latency, amplitude or topography alone."
+    if len(rows) > 1:
+        return f"{differ} in {_listed([EFFECTS[k] for k in found])}."
+    first, second = comparison.groups
+    how = _listed([_phrase(EFFECTS[k], rows[0, k, 0]) for k in found])
+    return f"{differ}: compared with {first}, the response in {second} is {how}."
+
+
+def _listed(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
 def _by_pair(comparison: Any) -> list[tuple[Any, Any, Array]]:

@@ -44,7 +44,7 @@ class Canvas:
         )
         if np.iscomplexobj(self.data):
             raise ValueError("The estimate has complex data. Plot its magnitude, abs(stc).")
-        self.unit = "Activity (units of the data)"
+        self.unit = "Activity (data units)"
         self._surfaces: list[Surface] = []
         if self.kind == SENSORS:
             self._place_sensors(estimate)
