@@ -62,7 +62,8 @@ def print_machine():
     """Say what the figures were measured on."""
     cpu = numba.config.CPU_NAME or numba.core.codegen.ll.get_host_cpu_name()
     print(
-        f"{cpu}, {os.cpu_count()} threads, Python {platform.python_version()}, Numba {numba.__version__}"
+        f"{cpu}, {os.cpu_count()} threads, Python {platform.python_version()}, Numba "
+        f"{numba.__version__}"
     )
 
 

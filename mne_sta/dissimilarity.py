@@ -133,7 +133,10 @@ class Dissimilarity:
         groups = "" if self.groups is None else f" in {len(set(self.groups))} groups"
         span = f"{self.params['tmin']:.4g} to {self.params['tmax']:.4g} s"
         state = "" if self.converged else ", NOT CONVERGED"
-        return f"<Dissimilarity | {len(self)} estimates{groups}, {span}, beta={self.params['beta']:.3g}{state}>"
+        return (
+            f"<Dissimilarity | {len(self)} estimates{groups}, {span}, "
+            f"beta={self.params['beta']:.3g}{state}>"
+        )
 
     def _repr_html_(self) -> str:
         means = "" if self.groups is None else self.group_means().to_html()

@@ -66,7 +66,8 @@ def add_to_report(
     add_figure(
         comparison.plot(show=False),
         "Latency, amplitude and topography",
-        "Above, a point for each person. Below, the effects; filled if significant after correction.",
+        "Above, a point for each person. Below, the effects; filled if significant after "
+        "correction.",
     )
     add_figure(
         comparison.plot_excess(show=False),
@@ -130,7 +131,9 @@ def _finding(comparison: GroupComparison) -> str:
 
 
 def _stack(n_panels: int, space: Space) -> tuple[Any, Any]:
-    is_narrow = space.kind == SENSORS or (space.kind == "surface" and not all((n >= 0).any() for n in space.node_of))
+    is_narrow = space.kind == SENSORS or (
+        space.kind == "surface" and not all((n >= 0).any() for n in space.node_of)
+    )
     n_columns = 2 if is_narrow and n_panels > 1 else 1
     n_rows = -(-n_panels // n_columns)
     height = 3.4 if space.kind == SENSORS else 2.0 if space.kind == "surface" else 3.0
@@ -206,7 +209,8 @@ def _outliers(comparison: GroupComparison) -> str:
         }
     )
     return (
-        f"<p>{n_outlying} of {len(scores)} people are unusually far from their own group (robust z above "
+        f"<p>{n_outlying} of {len(scores)} people are unusually far from their own group "
+        "(robust z above "
         f"{OUTLIER_SCORE}). The furthest are listed so that you can check their recordings; nobody "
         f"was left out.</p>{_table(table)}"
     )
@@ -230,8 +234,10 @@ def _methods(comparison: GroupComparison) -> str:
         f"The {len(comparison.subjects)} estimates were compared with "
         f"{'debiased' if p['debias'] else 'raw'} Spatio-Temporal Alignments (Janati, Cuturi and "
         f"Gramfort, AISTATS 2020): soft dynamic time warping (β = {p['beta']:.4g}) of unbalanced "
-        f"Sinkhorn divergences (ε = {p['epsilon']:.4g}, γ = {p['gamma']:.4g}, relative tolerance {p['tol']:g}).",
-        f"The ground cost was the squared distance {where.get(space.kind, 'within each structure')}, over "
+        f"Sinkhorn divergences (ε = {p['epsilon']:.4g}, γ = {p['gamma']:.4g}, relative "
+        f"tolerance {p['tol']:g}).",
+        "The ground cost was the squared distance "
+        f"{where.get(space.kind, 'within each structure')}, over "
         f"its median, on {len(space.node_sizes)} nodes.",
         f"The span from {1000 * p['tmin']:.4g} to {1000 * p['tmax']:.4g} ms was taken in "
         f"{len(comparison.excess)} frames of {1000 * p['tstep']:.4g} ms"
@@ -244,7 +250,8 @@ def _methods(comparison: GroupComparison) -> str:
         signs[p["signed"]],
         "Latency came from the lags that best align all pairs, amplitude from the root mean "
         "square, and topography from the transport between response maps without their background.",
-        f"These and PERMANOVA were tested with {'all ' * test.exact}{test.n_permutations + test.exact} "
+        "These and PERMANOVA were tested with "
+        f"{'all ' * test.exact}{test.n_permutations + test.exact} "
         "permutations, and corrected together by the min-p method.",
         f"Tests were adjusted for {', '.join(comparison.adjusted_for)}."
         * bool(comparison.adjusted_for),
@@ -253,4 +260,7 @@ def _methods(comparison: GroupComparison) -> str:
         + ".",
     ]
     options = ", ".join(f"{name}={value!r}" for name, value in p.items())
-    return f"<p>{escape(' '.join(filter(None, sentences)))}</p><p>Resolved options: <code>{escape(options)}</code></p>"
+    return (
+        f"<p>{escape(' '.join(filter(None, sentences)))}</p><p>Resolved options: "
+        f"<code>{escape(options)}</code></p>"
+    )

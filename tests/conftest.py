@@ -10,7 +10,9 @@ from mne_sta.backends import solver
 from mne_sta.backends.device import CupyDevice
 
 matplotlib.use("agg")
-hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=20, database=None
+)
 hypothesis.settings.load_profile("seeded")
 
 

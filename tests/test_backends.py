@@ -33,11 +33,15 @@ def varied_frames(cost, seed):
     field = rng.normal(size=(2, n)) @ np.exp(-cost / 0.1)
     focal = np.exp(-cost[rng.integers(n, size=2)] / 0.02)
     sparse = rng.random(n) * (rng.permutation(n) < 4)
-    return np.array([np.exp(field[0] / 2), np.maximum(field[1], 0), focal[0], focal[1] + 1e-3, sparse])
+    return np.array(
+        [np.exp(field[0] / 2), np.maximum(field[1], 0), focal[0], focal[1] + 1e-3, sparse]
+    )
 
 
 def in_new_process(code, **environment):
-    done = subprocess.run([sys.executable, "-c", code], env=os.environ | environment, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | environment, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -48,10 +52,15 @@ def test_fast_path_keeps_the_promise_on_hard_frames(metric, monkeypatch, epsilon
     cost = metric.cost[:162:2, :162:2] if epsilon < 0.01 else metric.cost[:162, :162]
     x, y = varied_frames(cost, 1), varied_frames(cost, 2)
     y = np.vstack([y, x[0] * (1 + 0.02 * np.cos(np.arange(len(cost))))])
-    found = [core.sinkhorn_divergence(x, y, cost, epsilon=epsilon, gamma=gamma, backend=b) for b in ("numba", "numpy")]
+    found = [
+        core.sinkhorn_divergence(x, y, cost, epsilon=epsilon, gamma=gamma, backend=b)
+        for b in ("numba", "numpy")
+    ]
     # Newton's method alone: float64, the log domain, and nothing truncated.
     monkeypatch.setattr(solver.Solver, "_first_rung", lambda self, rtol: len(self.rungs) - 1)
-    exact = core.sinkhorn_divergence(x, y, cost, epsilon=epsilon, gamma=gamma, tol=1e-8, backend="numpy")
+    exact = core.sinkhorn_divergence(
+        x, y, cost, epsilon=epsilon, gamma=gamma, tol=1e-8, backend="numpy"
+    )
     for values in found:
         assert_promise(values, exact, x, y, gamma, 1e-3)
 
@@ -61,14 +70,19 @@ def test_warm_starts_and_truncation_keep_the_promise(left):
     x, y = (np.vstack([stc.data.T for stc in stcs[k::2]] * 2) for k in (0, 1))
     x, y = (f * np.random.default_rng(0).uniform(0.9, 1.1, f.shape) for f in (x, y))
     found = core.sinkhorn_divergence(x, y, left.cost, epsilon=10 / 642)
-    exact = core.sinkhorn_divergence(x[::3], y[::5], left.cost, epsilon=10 / 642, tol=1e-7, backend="numpy")
+    exact = core.sinkhorn_divergence(
+        x[::3], y[::5], left.cost, epsilon=10 / 642, tol=1e-7, backend="numpy"
+    )
     assert_promise(found[::3, ::5], exact, x[::3], y[::5], 1.0, 1e-3)
 
 
 @pytest.mark.parametrize("backend", ["numba", "numpy"])
 def test_result_does_not_depend_on_n_jobs(backend):
     x, y = random_frames(50, 120, 1) ** 2, random_frames(45, 120, 2) ** 2
-    one, three = (core.sinkhorn_divergence(x, y, COST, epsilon=0.03, backend=backend, n_jobs=n) for n in (1, 3))
+    one, three = (
+        core.sinkhorn_divergence(x, y, COST, epsilon=0.03, backend=backend, n_jobs=n)
+        for n in (1, 3)
+    )
     assert_array_equal(one, three)
 
 
@@ -108,7 +122,9 @@ def test_array_code_stays_on_its_device(monkeypatch, cost):
     with pytest.raises((RuntimeError, ValueError)):
         np.asarray(StrictDevice().put(np.ones(2)))
     x, y = (np.vstack([varied_frames(plane_cost(48), s), random_frames(4, 48, s)]) for s in (1, 2))
-    monkeypatch.setattr(solver, "get_device", lambda name: StrictDevice() if name == "cupy" else Device())
+    monkeypatch.setattr(
+        solver, "get_device", lambda name: StrictDevice() if name == "cupy" else Device()
+    )
     monkeypatch.setattr(solver, "_solvers", type(solver._solvers)())
     used = set()
     for rung in array_api.ArrayRung, newton.NewtonRung:
@@ -120,9 +136,19 @@ def test_array_code_stays_on_its_device(monkeypatch, cost):
         monkeypatch.setattr(rung, "run", run)
     for epsilon in 0.03, 2e-4:
         exact = core.sinkhorn_divergence(x, y, cost, epsilon=epsilon, tol=1e-7)
-        assert_promise(core.sinkhorn_divergence(x, y, cost, epsilon=epsilon, backend="cupy"), exact, x, y, 1, 1e-3)
+        assert_promise(
+            core.sinkhorn_divergence(x, y, cost, epsilon=epsilon, backend="cupy"),
+            exact,
+            x,
+            y,
+            1,
+            1e-3,
+        )
     assert sum(device is StrictDevice for *_, device in used) == 3
-    gradients = [core.sta_gradient(x[5:], y[5:], cost, epsilon=0.05, beta=0.1, backend=b)[1] for b in ("cupy", "numba")]
+    gradients = [
+        core.sta_gradient(x[5:], y[5:], cost, epsilon=0.05, beta=0.1, backend=b)[1]
+        for b in ("cupy", "numba")
+    ]
     assert_allclose(*gradients, atol=1e-5)
 
 
@@ -151,41 +177,64 @@ np.testing.assert_allclose(found, exact, rtol=1e-3)
 """
 
 
-@pytest.mark.skipif("+avx2" not in numba.core.codegen.get_host_cpu_features(), reason="needs a CPU with AVX2")
+@pytest.mark.skipif(
+    "+avx2" not in numba.core.codegen.get_host_cpu_features(), reason="needs a CPU with AVX2"
+)
 def test_is_right_and_vectorised_without_avx512(tmp_path):
     show = "from mne_sta.backends.numba.iteration import solve_pairs as f\n"
     show += "print(*f.inspect_asm().values(), *f.inspect_llvm().values(), sep='\\n@@@\\n')"
     output = in_new_process(
-        SOLVE + show, NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="+avx,+avx2,+fma", NUMBA_CACHE_DIR=str(tmp_path)
+        SOLVE + show,
+        NUMBA_CPU_NAME="haswell",
+        NUMBA_CPU_FEATURES="+avx,+avx2,+fma",
+        NUMBA_CACHE_DIR=str(tmp_path),
     )
     assert len(re.findall(r"vfmadd\d+ps.*%ymm", output)) > 50
     assert "%zmm" not in output
-    assert "llvm.x86" not in output
+    # LLVM itself turns Numba's reference counting into an x86 atomic.
+    assert not re.search(r"llvm\.x86\.(?!atomic)", output)
 
 
-def test_product_compiles_to_neon():
+FOR_ARM = """
+import re, numba, numpy as np
+from llvmlite import binding
+from mne_sta.backends.numba import packing, product, simd
+
+fresh = numba.njit(product.multiply.py_func, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+vectors = np.ones((4, simd.VECTOR_BYTES // 4), np.float32)
+arguments = packing.pack_matrix(np.eye(4), "float32"), vectors, vectors, vectors, 0.0
+fresh.compile(tuple(map(numba.typeof, arguments)))
+(code,) = fresh.inspect_llvm().values()
+# Numba's reference counting is compiled for the host.
+code = re.sub(r"(?s)define [^\\n]*@NRT_(\\w+)[^\\n]*{.*?\\n}", r"declare void @NRT_\\1(ptr)", code)
+binding.initialize_all_targets()
+binding.initialize_all_asmprinters()
+target = binding.Target.from_triple("aarch64-unknown-linux-gnu")
+module, machine = binding.parse_assembly(code), target.create_target_machine()
+module.triple, module.data_layout = target.triple, str(machine.target_data)
+print(machine.emit_assembly(module))
+"""
+
+
+def test_product_compiles_to_neon(tmp_path):
     from llvmlite import binding
 
-    from mne_sta.backends.numba import packing, product
-
     binding.initialize_all_targets()
-    binding.initialize_all_asmprinters()
     try:
-        target = binding.Target.from_triple("aarch64-unknown-linux-gnu")
+        binding.Target.from_triple("aarch64-unknown-linux-gnu")
     except RuntimeError:
         pytest.skip("this LLVM cannot target ARM")
-    fresh = numba.njit(product.multiply.py_func)
-    vectors = np.ones((4, simd.VECTOR_BYTES // 4), np.float32)
-    fresh(packing.pack_matrix(np.eye(4), "float32"), vectors, vectors.copy(), vectors.copy(), 0.0)
-    module = binding.parse_assembly(*fresh.inspect_llvm().values())
-    module.triple, machine = target.triple, target.create_target_machine()
-    module.data_layout = str(machine.target_data)
-    assert len(re.findall(r"fmla\s+v\d+\.4s", machine.emit_assembly(module))) >= 16
+    output = in_new_process(FOR_ARM, NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path))
+    assert len(re.findall(r"fmla\s+v\d+\.4s", output)) >= 16
 
 
 def test_works_where_nothing_can_be_cached(tmp_path):
     # Root ignores permissions, so files stand where the folders would have to be.
-    shutil.copytree(Path(mne_sta.__file__).parent, tmp_path / "mne_sta", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(
+        Path(mne_sta.__file__).parent,
+        tmp_path / "mne_sta",
+        ignore=shutil.ignore_patterns("__pycache__"),
+    )
     for folder in [path for path in tmp_path.rglob("*") if path.is_dir()]:
         (folder / "__pycache__").touch()
     blocked = str(tmp_path / "mne_sta" / "__pycache__")
@@ -214,9 +263,12 @@ def test_ctrl_c_stops_work_that_shows_its_progress():
 import signal, numpy as np, mne, mne_sta
 signal.signal(signal.SIGINT, signal.default_int_handler)
 data = np.random.default_rng(0).random((300, 324, 60))
-mne_sta.compute_dissimilarity([mne.SourceEstimate(d, [np.arange(162)] * 2, 0, 0.01) for d in data], "fsaverage")
+stcs = [mne.SourceEstimate(d, [np.arange(162)] * 2, 0, 0.01) for d in data]
+mne_sta.compute_dissimilarity(stcs, "fsaverage")
 """
-    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
+    with subprocess.Popen(
+        [sys.executable, "-c", code], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+    ) as process:
         try:
             shown = b""
             while not re.search(rb"Comparing.*\d left", shown) and process.poll() is None:

@@ -19,7 +19,9 @@ def blob(metric, node, frame, width=0.0074, n_times=20):
 def test_barycenter_of_scattered_people_stays_sharp(left, seed):
     rng = np.random.default_rng(seed)
     chances = np.exp(-((left.distances[552] / 0.015) ** 2))
-    people = zip(rng.choice(642, 12, p=chances / chances.sum()), rng.normal(10, 2, 12).round(), strict=True)
+    people = zip(
+        rng.choice(642, 12, p=chances / chances.sum()), rng.normal(10, 2, 12).round(), strict=True
+    )
     stcs = [make_stc(1e-9 * blob(left, *person), 642) for person in people]
     found = compute_barycenter(stcs, left)
     vertex, time = found.get_peak()
@@ -28,16 +30,22 @@ def test_barycenter_of_scattered_people_stays_sharp(left, seed):
     assert left.distances[552, vertex] <= 0.015 and abs(time - 0.1) < 0.0101
 
 
-def test_barycenter_of_copies_is_the_estimate(metric):
-    stc = make_stc(np.random.default_rng(0).normal(size=(324, 5)), tmin=-0.02)
-    found = compute_barycenter([stc] * 3, metric)
-    assert_allclose(found.data, stc.data, atol=1e-6)
+@pytest.mark.parametrize("debias", [True, False])
+@pytest.mark.parametrize(("n_times", "jitter"), [(5, 0), (5, 0.01), (1, 0)])
+def test_barycenter_of_copies_is_the_estimate(metric, debias, n_times, jitter):
+    rng = np.random.default_rng(0)
+    stc = make_stc(rng.normal(size=(324, n_times)), tmin=-0.02)
+    copies = [stc + jitter * rng.uniform(-1, 1, stc.data.shape) for _ in range(3)]
+    found = compute_barycenter(copies, metric, debias=debias)
+    assert_allclose(found.data, stc.data, atol=1e-6 + jitter)
     assert_allclose(found.times, stc.times, atol=1e-12)
     assert found.subject == "fsaverage"
 
 
 def test_weights_signs_and_hemispheres(metric):
-    stcs = [make_stc(blob(metric, 5, t, 0.02, 12) - 2 * blob(metric, 200, t, 0.02, 12)) for t in (3, 7)]
+    stcs = [
+        make_stc(blob(metric, 5, t, 0.02, 12) - 2 * blob(metric, 200, t, 0.02, 12)) for t in (3, 7)
+    ]
     for weights, frame in ([1, 1], 5), ([1, 3], 6), ([1, 0], 3):
         found = compute_barycenter(stcs, metric, weights=weights).data
         assert_allclose(found[[5, 200], frame], [1, -2], rtol=0.2)
@@ -46,10 +54,15 @@ def test_weights_signs_and_hemispheres(metric):
 
 
 def test_objective_falls_and_is_the_mean_sta(metric):
-    series = [blob(metric, k, k % 4 + 2, 0.02, 8).T + random_frames(8, 324, k) for k in (5, 42, 43, 100)]
+    series = [
+        blob(metric, k, k % 4 + 2, 0.02, 8).T + random_frames(8, 324, k) for k in (5, 42, 43, 100)
+    ]
     transport = make_transport(metric.cost, 10 / 162, 1.0, 1e-5, "auto")
     with start_threads(None) as threads:
         found = sta_barycenter(series, np.full(4, 0.25), transport, Resources(threads), beta=0.1)
     assert len(found.objective) > 1 and (np.diff(found.objective) < 0).all()
-    values = [compute_sta(make_stc(found.frames.T), make_stc(x.T), metric, scale=None, beta=0.1) for x in series]
+    values = [
+        compute_sta(make_stc(found.frames.T), make_stc(x.T), metric, scale=None, beta=0.1)
+        for x in series
+    ]
     assert found.objective[-1] == pytest.approx(np.mean(values), rel=1e-3)

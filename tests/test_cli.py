@@ -39,7 +39,9 @@ def study(tmp_path):
 def run(study, capsys):
     def run(content, *flags, src=("--src", "fsaverage")):
         if content is not None:
-            (study / "table").write_bytes(content if isinstance(content, bytes) else content.encode())
+            (study / "table").write_bytes(
+                content if isinstance(content, bytes) else content.encode()
+            )
         status = main(["compare", str(study / "table"), *src, *map(str, flags)])
         return status, *capsys.readouterr()
 
@@ -70,11 +72,21 @@ def test_a_table_however_saved_gives_the_same_cohort(study, run, content):
         book.save(study / "table")
     status, out, err = run(content, "--dry-run", "--covariates", "age")
     assert status == 0 and "Expected time" in err
-    assert out.splitlines() == [f"{r[0]}\t{r[1]}\t{study / r[2]}\tage={float(r[3])}" for r in ROWS[1:]]
+    assert out.splitlines() == [
+        f"{r[0]}\t{r[1]}\t{study / r[2]}\tage={float(r[3])}" for r in ROWS[1:]
+    ]
 
 
 def test_pattern_root_and_reference(study, run):
-    flags = "--dry-run", "--root", study / "stc", "--pattern", "{participant_id}-rh.stc", "--reference", "Patient"
+    flags = (
+        "--dry-run",
+        "--root",
+        study / "stc",
+        "--pattern",
+        "{participant_id}-rh.stc",
+        "--reference",
+        "Patient",
+    )
     out = run(text(row[:2] for row in ROWS), *flags)[1]
     assert out.splitlines()[0] == f"009\tpatient\t{study / 'stc' / '009-rh.stc'}"
 
@@ -83,9 +95,22 @@ def test_all_problems_are_listed_by_row_before_any_solving(study, run, solved):
     (study / "stc" / "009-rh.stc").write_bytes((study / "stc" / "009-rh.stc").read_bytes()[:900])
     random_stcs(1, n_vertices=1284, n_left=642)[0].save(study / "stc" / "010", overwrite=True)
     (study / "stc" / "012-lh.stc").write_text("a letter, not an estimate")
-    content = text().replace("008\ttémoin", "007\tn/a").replace("stc/011", "gone").replace("\t58", "\t58 y")
+    content = (
+        text()
+        .replace("008\ttémoin", "007\tn/a")
+        .replace("stc/011", "gone")
+        .replace("\t58", "\t58 y")
+    )
     status, out, err = run(content, "--out", study / "out", "--covariates", "age")
-    expected = ["3: group is missing", "3: participant_id '007' is a duplicate of row 2", "4: Estimate '009' cannot be read", "5: age is '58 y'", "5: Estimate '010' has 960 vertices", "6: Estimate '011' has no file", "7: Estimate '012' cannot be read"]
+    expected = [
+        "3: group is missing",
+        "3: participant_id '007' is a duplicate of row 2",
+        "4: Estimate '009' cannot be read",
+        "5: age is '58 y'",
+        "5: Estimate '010' has 960 vertices",
+        "6: Estimate '011' has no file",
+        "7: Estimate '012' cannot be read",
+    ]
     assert status == 1 and all(f"row {problem}" in err for problem in expected), err
     assert not solved and not out and not (study / "out").exists()
 
@@ -98,7 +123,11 @@ def test_all_problems_are_listed_by_row_before_any_solving(study, run, solved):
         (b"", [], "It is empty"),
         (b"PK\x03\x04 and no more", [], "damaged"),
         (text(), ["--group", "diagnosis"], "no columns named 'diagnosis'"),
-        (text().replace("20.5", "1,234").replace("33.25", "3"), ["--covariates", "age"], "not clearly one number"),
+        (
+            text().replace("20.5", "1,234").replace("33.25", "3"),
+            ["--covariates", "age"],
+            "not clearly one number",
+        ),
         (text(), ["--beta", "-1"], "beta must be"),
         (text(), ["--strata", "group"], "strata allow no permutation"),
     ],
@@ -115,14 +144,23 @@ def test_results_are_written_and_names_stay_text(study, run, metric):
     content = text().replace("témoin", attack).replace("007\t", "=1+1\t")
     assert run(content, "--out", study / "out", "--beta", "0.2", "--barycenters")[0] == 0
     d = mne_sta.read_dissimilarity(study / "out" / "dissimilarity.h5")
-    assert_allclose(d.data, mne_sta.compute_dissimilarity(random_stcs(6), metric, beta=0.2).data, rtol=1e-3)
-    matrix, subjects, effects = (pd.read_csv(study / "out" / f"{n}.tsv", sep="\t", index_col=0) for n in ("dissimilarity", "subjects", "effects"))
+    assert_allclose(
+        d.data, mne_sta.compute_dissimilarity(random_stcs(6), metric, beta=0.2).data, rtol=1e-3
+    )
+    matrix, subjects, effects = (
+        pd.read_csv(study / "out" / f"{n}.tsv", sep="\t", index_col=0)
+        for n in ("dissimilarity", "subjects", "effects")
+    )
     assert_allclose(matrix, d.data)
     assert matrix.columns[0] == subjects.index[0] == "'=1+1" and d.names[0] == "=1+1"
     assert effects["unit"].to_dict() == {"latency": "s", "amplitude": "ratio", "topography": "m"}
     before = (study / "out" / "report.html").read_bytes()
     status, _, err = run(content, "--out", study / "out")
-    assert status == 1 and "--overwrite" in err and (study / "out" / "report.html").read_bytes() == before
+    assert (
+        status == 1
+        and "--overwrite" in err
+        and (study / "out" / "report.html").read_bytes() == before
+    )
 
     if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("needs Chromium to load the report")
@@ -134,7 +172,9 @@ def test_results_are_written_and_names_stay_text(study, run, metric):
         page.on("pageerror", lambda error: errors.append(error))
         page.route("http*://**", lambda route: route.abort())
         page.goto((study / "out" / "report.html").as_uri())
-        widths = page.eval_on_selector_all("figure img", "images => images.map(x => x.naturalWidth)")
+        widths = page.eval_on_selector_all(
+            "figure img", "images => images.map(x => x.naturalWidth)"
+        )
         assert len(widths) == 6 and min(widths) > 300
         assert not errors and attack in page.inner_text("body")
 
@@ -142,8 +182,12 @@ def test_results_are_written_and_names_stay_text(study, run, metric):
 def test_evoked_files_need_no_source_space(study, run):
     rng = np.random.default_rng(0)
     for row in ROWS[1:]:
-        evokeds = [mne.EvokedArray(1e-6 * rng.normal(size=(32, 6)), eeg_info(), comment=c) for c in "ab"]
-        mne.write_evokeds(study / f"{row[0]}-ave.fif", [evoked.set_eeg_reference() for evoked in evokeds])
+        evokeds = [
+            mne.EvokedArray(1e-6 * rng.normal(size=(32, 6)), eeg_info(), comment=c) for c in "ab"
+        ]
+        mne.write_evokeds(
+            study / f"{row[0]}-ave.fif", [evoked.set_eeg_reference() for evoked in evokeds]
+        )
     flags = "--pattern", "{participant_id}-ave.fif", "--out", study / "out", "--ch-type", "eeg"
     assert "--condition" in run(text(), *flags, src=())[2]
     assert run(text(), *flags, "--condition", "b", src=())[0] == 0

@@ -24,7 +24,9 @@ ALIKE = {"latency_sd": 0.001, "amplitude_sd": 0.03, "position_sd": 0, "n_times":
 )
 def test_each_difference_is_recovered_as_its_own_effect(left, difference, effect, slack):
     found = compare_groups(*simulate_two_groups(6, **ALIKE, **difference), left)
-    assert found.effects.loc[effect, "estimate"] == pytest.approx([*difference.values()][0], rel=slack)
+    assert found.effects.loc[effect, "estimate"] == pytest.approx(
+        [*difference.values()][0], rel=slack
+    )
     assert found.pvalue < 0.05
     assert found.effects.index[found.effects["pvalue_corrected"] < 0.05].tolist() == [effect]
     assert (found.effects["pvalue_corrected"] >= found.effects["pvalue"]).all()
@@ -67,7 +69,9 @@ def test_descriptions_match_plain_arithmetic(metric):
     with pytest.warns(RuntimeWarning, match="edge of the searched range"):
         found = compare_groups(stcs, [0, 0, 0, 1, 1, 1], metric, max_lag=0)
     data = np.array([stc.data for stc in stcs])
-    assert_allclose(found.mass_change().data, data[3:].mean(axis=0) - data[:3].mean(axis=0), atol=1e-10)
+    assert_allclose(
+        found.mass_change().data, data[3:].mean(axis=0) - data[:3].mean(axis=0), atol=1e-10
+    )
     assert_allclose(found.group_mean(1).data, data[3:].mean(axis=0))
     assert_allclose(found.subjects["amplitude"], np.sqrt((data**2).mean(axis=(1, 2))))
     assert found.excess["1 vs 0"].idxmax() == pytest.approx(0.02)
@@ -106,7 +110,9 @@ def test_a_delay_of_real_eeg_is_recovered():
     folder = shared("data", "eeg_cohort")
     files = pd.read_csv(folder / "participants.tsv", sep="\t").query("group == 'control'")["file"]
     stcs = [mne.read_source_estimate(folder / file) for file in files[:8]]
-    delayed = [mne.SourceEstimate(stc.data, stc.vertices, stc.tmin + 2 / 64, stc.tstep) for stc in stcs]
+    delayed = [
+        mne.SourceEstimate(stc.data, stc.vertices, stc.tmin + 2 / 64, stc.tstep) for stc in stcs
+    ]
     metric = mne_sta.compute_ground_metric(folder / "fsaverage-ico3-src.fif", n_nodes=100)
     found = compare_groups(stcs + delayed, [0] * 8 + [1] * 8, metric, rng=0)
     assert found.effects.loc["latency", "estimate"] == pytest.approx(2 / 64, rel=0.2)

@@ -36,7 +36,9 @@ def test_estimates_unlike_the_training_ones_are_refused(metric):
 
 def test_cross_validation_solves_each_pair_once(ico2, metric, tmp_path, solved):
     stcs, groups = mne_sta.simulate_two_groups(6, displacement=0.06, src=ico2, n_times=6, rng=0)
-    pipeline = make_pipeline(STATransformer(metric, cache=tmp_path), KNeighborsClassifier(3, metric="precomputed"))
+    pipeline = make_pipeline(
+        STATransformer(metric, cache=tmp_path), KNeighborsClassifier(3, metric="precomputed")
+    )
     assert cross_val_score(pipeline, stcs, np.array(groups), cv=3).mean() > 0.9
     search = GridSearchCV(pipeline, {"statransformer__beta": [0, "auto"]}, cv=2).fit(stcs, groups)
     assert search.best_score_ > 0.9

@@ -23,7 +23,9 @@ RAW = {"scale": None, "debias": False, "beta": 0.1, "tol": 1e-7}
 def test_estimates_give_what_their_arrays_give(metric):
     a, b = random_stcs(2)
     before = a.data.copy()
-    expected = core.sta(a.data.T, b.data.T, metric.cost, epsilon=10 / 162, beta=0.1, debias=False, tol=1e-7)
+    expected = core.sta(
+        a.data.T, b.data.T, metric.cost, epsilon=10 / 162, beta=0.1, debias=False, tol=1e-7
+    )
     assert compute_sta(a, b, metric, **RAW) == pytest.approx(expected)
     assert compute_sta(a, b, "fsaverage", **RAW) == pytest.approx(expected)
     assert_array_equal(a.data, before)
@@ -33,19 +35,28 @@ def test_automatic_options_are_resolved_as_documented(metric):
     stcs = random_stcs(3)
     p = compute_dissimilarity(stcs, metric, gamma="auto", tol=1e-7).params
     assert p["scale"] == pytest.approx(np.mean([stc.data.sum(axis=0) for stc in stcs]))
-    assert p["gamma"] == pytest.approx(metric.cost[np.isfinite(metric.cost)].max() / (2 * np.log(2)))
+    assert p["gamma"] == pytest.approx(
+        metric.cost[np.isfinite(metric.cost)].max() / (2 * np.log(2))
+    )
     frames = [stc.data.T / p["scale"] for stc in stcs]
-    own = [core.sinkhorn_divergence(x, x, metric.cost, epsilon=10 / 162, gamma=p["gamma"], tol=1e-7) for x in frames]
+    own = [
+        core.sinkhorn_divergence(x, x, metric.cost, epsilon=10 / 162, gamma=p["gamma"], tol=1e-7)
+        for x in frames
+    ]
     assert p["beta"] == pytest.approx(np.sum(own) / (3 * 5 * 4))
 
 
-@pytest.mark.parametrize("given", [{}, {"scale": "subject", "max_lag": 0.02}, {"tstep": 0.025, "tmin": 0.013}])
+@pytest.mark.parametrize(
+    "given", [{}, {"scale": "subject", "max_lag": 0.02}, {"tstep": 0.025, "tmin": 0.013}]
+)
 def test_params_reproduce_each_entry_across_rates_and_signs(metric, given):
     stcs = random_stcs(2, 40, tstep=0.003, tmin=-0.01) + random_stcs(2, 9, seed=1)
     stcs[3].data -= 1
     d = compute_dissimilarity(stcs, metric, tol=1e-6, **given)
     for i, j in (0, 1), (1, 2), (3, 2):
-        assert compute_sta(stcs[i], stcs[j], metric, **d.params) == pytest.approx(d.data[i, j], rel=1e-5)
+        assert compute_sta(stcs[i], stcs[j], metric, **d.params) == pytest.approx(
+            d.data[i, j], rel=1e-5
+        )
 
 
 @given(st.integers(-15, 12))
@@ -58,7 +69,9 @@ def test_dissimilarity_does_not_depend_on_units(metric, exponent):
 def test_subject_scale_ignores_amplitude(metric):
     (a,) = random_stcs(1)
     assert compute_sta(a, a, metric) == 0
-    assert abs(compute_sta(a, a * 7, metric, scale="subject")) < 1e-3 * compute_sta(a, a * 7, metric)
+    assert abs(compute_sta(a, a * 7, metric, scale="subject")) < 1e-3 * compute_sta(
+        a, a * 7, metric
+    )
 
 
 def test_signs_are_split_before_pooling(ico2):
@@ -66,14 +79,18 @@ def test_signs_are_split_before_pooling(ico2):
     a, b = (make_stc(x) for x in np.random.default_rng(0).normal(size=(2, 324, 3)))
     parts = [[make_stc(np.maximum(sign * x.data, 0)) for x in (a, b)] for sign in (1, -1)]
     halves = [compute_alignment(*part, pooled, **RAW).costs for part in parts]
-    assert_allclose(compute_alignment(a, b, pooled, **RAW).costs, np.mean(halves, axis=0), rtol=1e-6)
+    assert_allclose(
+        compute_alignment(a, b, pooled, **RAW).costs, np.mean(halves, axis=0), rtol=1e-6
+    )
     assert compute_sta(a, -a, pooled, signed="abs") == 0
 
 
 def test_euclidean_baseline(metric):
     a, b = (make_stc(x) for x in np.random.default_rng(0).normal(size=(2, 324, 4)))
     costs = ((a.data[:, :, None] - b.data[:, None]) ** 2).sum(axis=0)
-    assert compute_sta(a, b, metric, cost="sqeuclidean", **RAW) == pytest.approx(core.soft_dtw(costs, 0.1))
+    assert compute_sta(a, b, metric, cost="sqeuclidean", **RAW) == pytest.approx(
+        core.soft_dtw(costs, 0.1)
+    )
 
 
 def test_bins_are_means_and_the_span_is_inclusive(metric):
@@ -88,9 +105,13 @@ def test_bins_are_means_and_the_span_is_inclusive(metric):
 
 def test_another_sampling_rate_adds_no_lag(metric):
     def ramp(tmin, tstep, n_times):
-        return make_stc(np.tile(1 + tmin + tstep * np.arange(n_times), (324, 1)), tmin=tmin, tstep=tstep)
+        return make_stc(
+            np.tile(1 + tmin + tstep * np.arange(n_times), (324, 1)), tmin=tmin, tstep=tstep
+        )
 
-    found = compute_alignment(ramp(0, 0.01, 10), ramp(-0.02, 0.001, 200), metric, cost="sqeuclidean")
+    found = compute_alignment(
+        ramp(0, 0.01, 10), ramp(-0.02, 0.001, 200), metric, cost="sqeuclidean"
+    )
     assert_allclose(found.costs.diagonal(), 0, atol=1e-20)
 
 
@@ -101,7 +122,9 @@ def test_max_lag_solves_only_its_band(metric, solved):
     assert sum(solved) == 2 * band.sum()
     assert_array_equal(np.isfinite(found.costs), band)
     assert not found.weights[~band].any()
-    assert_allclose(found.costs[band], compute_alignment(a, b, metric, **RAW).costs[band], rtol=1e-6)
+    assert_allclose(
+        found.costs[band], compute_alignment(a, b, metric, **RAW).costs[band], rtol=1e-6
+    )
 
 
 def test_several_betas_come_from_one_set_of_solves(metric, solved):
@@ -138,14 +161,18 @@ def test_files_generators_and_dicts_give_the_same(metric, tmp_path, monkeypatch)
         stc.save(tmp_path / f"sub-{k}")
     expected = compute_dissimilarity(dict(zip("abc", stcs, strict=True)), metric)
     monkeypatch.setattr(reading, "_MOST_HELD", 20_000)  # so that two wait on disk
-    found = compute_dissimilarity([tmp_path / "sub-0-lh.stc", str(tmp_path / "sub-1"), stcs[2]], metric)
+    found = compute_dissimilarity(
+        [tmp_path / "sub-0-lh.stc", str(tmp_path / "sub-1"), stcs[2]], metric
+    )
     assert_allclose(found.data, expected.data, rtol=1e-4)
     assert (expected.names, found.names) == (["a", "b", "c"], ["sub-0", "sub-1", "2"])
 
 
 def test_group_means_leave_out_the_diagonal(metric):
     groups = pd.Series(["a", "z", "z", "a"], index=list("qrsp"))
-    d = compute_dissimilarity(random_stcs(4), metric, groups=groups, names=list("spqr"), debias=False)
+    d = compute_dissimilarity(
+        random_stcs(4), metric, groups=groups, names=list("spqr"), debias=False
+    )
     means = d.group_means()
     assert list(means.index) == ["z", "a"]
     assert means.loc["z", "z"] == pytest.approx(d.to_data_frame().loc["s", "r"])
@@ -167,14 +194,17 @@ def spoiled(value):
         (spoiled(1j), {}, "'1' has complex"),
         ([], {}, "empty"),
         (random_stcs(1) + random_stcs(1, tmin=1.0), {}, "share no time span.*'0' ends"),
-        (random_stcs(2), {"groups": "abc".split()}, "groups has length 1.*2 estimates"),
+        (random_stcs(2), {"groups": ["abc"]}, "groups has length 1.*2 estimates"),
         (random_stcs(2), {"names": ["a", "a"]}, "unique"),
         (random_stcs(1) + random_stcs(1, subject="bert"), {}, "'1'.*'bert'.*Morph"),
         (random_stcs(1) + random_stcs(1, n_vertices=400), {}, "'1' has 76 vertices that are not"),
         (random_stcs(2), {"tmin": 0.03, "tmax": 0.01}, "after tmax"),
         (random_stcs(2), {"tmax": 300}, "tmax=300 s is outside"),
         (random_stcs(2), {"tstep": 0.001}, "finer than"),
-        *[(random_stcs(2), {name: -1}, f"{name} must be") for name in ("beta", "epsilon", "gamma", "scale", "max_lag", "tol", "signed", "cost")],
+        *[
+            (random_stcs(2), {name: -1}, f"{name} must be")
+            for name in ("beta", "epsilon", "gamma", "scale", "max_lag", "tol", "signed", "cost")
+        ],
     ],
 )
 def test_bad_input_is_refused_before_any_solving(metric, solved, stcs, given, message):
@@ -204,7 +234,12 @@ def test_saving_keeps_everything(metric, tmp_path, groups):
     d.save(tmp_path / "a-sta.h5")
     read = mne_sta.read_dissimilarity(tmp_path / "a-sta.h5")
     assert_array_equal(read.data, d.data)
-    assert (read.names, read.groups, read.params, read.converged) == (d.names, groups, d.params, True)
+    assert (read.names, read.groups, read.params, read.converged) == (
+        d.names,
+        groups,
+        d.params,
+        True,
+    )
 
 
 def test_a_save_never_damages_the_old_file(comparison, tmp_path, monkeypatch):
@@ -225,7 +260,11 @@ def test_a_save_never_damages_the_old_file(comparison, tmp_path, monkeypatch):
 
 
 def test_foreign_and_future_files_are_refused(comparison, tmp_path):
-    h5io.write_hdf5(str(tmp_path / "future.h5"), {"kind": "dissimilarity", "format_version": 99}, title="mne_sta")
+    h5io.write_hdf5(
+        str(tmp_path / "future.h5"),
+        {"kind": "dissimilarity", "format_version": 99},
+        title="mne_sta",
+    )
     (tmp_path / "text.h5").write_text("hello")
     comparison.save(tmp_path / "other.h5")
     for name, message in ("future", "Upgrade"), ("text", "damaged"), ("other", "read_comparison"):
@@ -248,6 +287,11 @@ def test_the_papers_experiment_in_small(left):
 
 
 def test_real_meg_differs_more_from_itself_the_longer_it_is_delayed():
-    stc = mne.read_source_estimate(shared("data", "meg_sample", "fsaverage_audvis_trunc-meg-lh.stc"))
-    delayed = [mne.SourceEstimate(stc.data, stc.vertices, stc.tmin + k * stc.tstep, stc.tstep) for k in (0, 1, 3, 6)]
+    stc = mne.read_source_estimate(
+        shared("data", "meg_sample", "fsaverage_audvis_trunc-meg-lh.stc")
+    )
+    delayed = [
+        mne.SourceEstimate(stc.data, stc.vertices, stc.tmin + k * stc.tstep, stc.tstep)
+        for k in (0, 1, 3, 6)
+    ]
     assert (np.diff(compute_dissimilarity(delayed, "fsaverage").data[0]) > 0).all()

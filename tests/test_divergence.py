@@ -27,8 +27,12 @@ def test_reference_divergences_are_within_the_promise(paper_cost, backend, tol):
     cases = {key.split("/")[0] for key in stored}
     assert len(cases) == 11
     for case in cases:
-        x, y, epsilon, gamma, exact = (stored[f"{case}/{k}"] for k in ("x", "y", "epsilon", "gamma", "divergence"))
-        found = core.sinkhorn_divergence(x, y, paper_cost, epsilon=epsilon, gamma=gamma, tol=tol, backend=backend)
+        x, y, epsilon, gamma, exact = (
+            stored[f"{case}/{k}"] for k in ("x", "y", "epsilon", "gamma", "divergence")
+        )
+        found = core.sinkhorn_divergence(
+            x, y, paper_cost, epsilon=epsilon, gamma=gamma, tol=tol, backend=backend
+        )
         assert_promise(found, exact, x, y, gamma, tol)
 
 
@@ -36,10 +40,17 @@ def test_reference_divergences_are_within_the_promise(paper_cost, backend, tol):
 def test_reference_sta(paper_cost, backend, tol):
     stored = np.load(shared("reference", "sta.npz"))
     problem = stored["x"], stored["y"], paper_cost
-    options = {"epsilon": stored["epsilon"], "gamma": stored["gamma"], "tol": tol, "backend": backend}
+    options = {
+        "epsilon": stored["epsilon"],
+        "gamma": stored["gamma"],
+        "tol": tol,
+        "backend": backend,
+    }
     found = core.sinkhorn_divergence(*problem, **options)
     assert_promise(found, stored["frame_costs"], *problem[:2], 1.0, tol)
-    for beta, raw, debiased in zip(stored["beta"], stored["sta"], stored["sta_debiased"], strict=True):
+    for beta, raw, debiased in zip(
+        stored["beta"], stored["sta"], stored["sta_debiased"], strict=True
+    ):
         assert core.sta(*problem, beta=beta, debias=False, **options) == pytest.approx(raw, rel=tol)
         assert core.sta(*problem, beta=beta, **options) == pytest.approx(debiased, rel=tol)
 
@@ -49,7 +60,9 @@ def test_reference_sta(paper_cost, backend, tol):
 @pytest.mark.parametrize("tol", [1e-3, 1e-7])
 def test_agrees_with_pot(backend, epsilon, gamma, tol):
     x, y = random_frames(3, 30, 1), 5 * random_frames(2, 30, 2)
-    found = core.sinkhorn_divergence(x, y, COST, epsilon=epsilon, gamma=gamma, tol=tol, backend=backend)
+    found = core.sinkhorn_divergence(
+        x, y, COST, epsilon=epsilon, gamma=gamma, tol=tol, backend=backend
+    )
     assert_promise(found, pot_divergence(x, y, COST, epsilon, gamma), x, y, gamma, tol)
 
 
@@ -59,7 +72,9 @@ def test_point_sources_have_closed_form_affinity(backend, epsilon, gamma):
     r_x, r_y = np.array([2, 0.3]) ** (gamma / (2 * gamma + epsilon))
     affinity = np.exp(-COST / (2 * gamma + epsilon))
     exact = (epsilon + 2 * gamma) * ((r_x - r_y) ** 2 / 2 + r_x * r_y * (1 - affinity))
-    found = core.sinkhorn_divergence(x, y, COST, epsilon=epsilon, gamma=gamma, tol=1e-8, backend=backend)
+    found = core.sinkhorn_divergence(
+        x, y, COST, epsilon=epsilon, gamma=gamma, tol=1e-8, backend=backend
+    )
     assert_promise(found, exact, x, y, gamma, 1e-8)
 
 
@@ -74,7 +89,10 @@ def test_divergence_is_the_formula_in_plan_masses():
 @given(seeds, epsilons, gammas)
 def test_divergence_is_symmetric(seed, epsilon, gamma):
     x, y = random_frames(2, 30, seed), random_frames(3, 30, seed + 1)
-    there, back = (core.sinkhorn_divergence(a, b, COST, epsilon=epsilon, gamma=gamma) for a, b in ((x, y), (y, x)))
+    there, back = (
+        core.sinkhorn_divergence(a, b, COST, epsilon=epsilon, gamma=gamma)
+        for a, b in ((x, y), (y, x))
+    )
     assert_promise(there, back.T, x, y, gamma, 2e-3)
 
 
@@ -89,13 +107,18 @@ def test_equal_frames_are_at_zero_and_others_above_for_a_psd_kernel(seed, epsilo
 @given(seeds, epsilons, gammas, st.integers(-30, 30))
 def test_units_only_scale_the_divergence(seed, epsilon, gamma, exponent):
     x, y, unit = random_frames(2, 30, seed), random_frames(2, 30, seed + 1), 10.0**exponent
-    plain, scaled = (core.sinkhorn_divergence(u * x, u * y, COST, epsilon=epsilon, gamma=gamma) for u in (1, unit))
+    plain, scaled = (
+        core.sinkhorn_divergence(u * x, u * y, COST, epsilon=epsilon, gamma=gamma)
+        for u in (1, unit)
+    )
     assert_promise(scaled / unit ** (2 * gamma / (2 * gamma + epsilon)), plain, x, y, gamma, 2e-3)
 
 
 def test_divergence_is_coercive():
     x, y = random_frames(2, 30)
-    found = core.sinkhorn_divergence(np.outer(10.0 ** np.arange(1, 9), x), y, COST, epsilon=0.05).ravel()
+    found = core.sinkhorn_divergence(
+        np.outer(10.0 ** np.arange(1, 9), x), y, COST, epsilon=0.05
+    ).ravel()
     assert (found[1:] > 5 * found[:-1]).all()
 
 
@@ -106,7 +129,9 @@ def test_negative_divergence_of_an_indefinite_kernel_is_kept(backend):
     x, y = np.array([[1, 1, 0.01, 0.01]]), np.array([[0.01, 0.01, 1, 1]])
     exact = pot_divergence(x, y, cost, 0.5, 1.0)
     assert exact < 0
-    assert_promise(core.sinkhorn_divergence(x, y, cost, epsilon=0.5, backend=backend), exact, x, y, 1.0, 1e-3)
+    assert_promise(
+        core.sinkhorn_divergence(x, y, cost, epsilon=0.5, backend=backend), exact, x, y, 1.0, 1e-3
+    )
 
 
 def test_separate_pieces_exchange_no_mass(backend):
@@ -115,13 +140,18 @@ def test_separate_pieces_exchange_no_mass(backend):
     x, y = random_frames(2, 30, 1), random_frames(2, 30, 2)
     y[0, :10] = 0
     options = {"epsilon": 0.05, "tol": 1e-7, "backend": backend}
-    parts = [core.sinkhorn_divergence(x[:, s], y[:, s], COST[s, s], **options) for s in (slice(10), slice(10, 30))]
+    parts = [
+        core.sinkhorn_divergence(x[:, s], y[:, s], COST[s, s], **options)
+        for s in (slice(10), slice(10, 30))
+    ]
     assert_allclose(core.sinkhorn_divergence(x, y, cost, **options), sum(parts), rtol=1e-6)
 
 
 def test_forbidden_moves_within_a_piece(backend):
     cost = np.array([[0, 1, np.inf], [1, 0, 1], [np.inf, 1, 0]])
-    found = core.sinkhorn_divergence(np.eye(3), np.eye(3), cost, epsilon=0.1, tol=1e-6, backend=backend)
+    found = core.sinkhorn_divergence(
+        np.eye(3), np.eye(3), cost, epsilon=0.1, tol=1e-6, backend=backend
+    )
     assert_allclose(found, 2.1 * (1 - np.exp(-cost / 2.1)), rtol=1e-6)
 
 
@@ -152,7 +182,9 @@ def test_matrix_holds_the_pairs_whatever_their_order():
         matrix = core.sta_matrix(iter(series), COST, debias=debias, **options)
         pairs = [[core.sta(x, y, COST, debias=debias, **options) for y in series] for x in series]
         assert_allclose(matrix, pairs, rtol=1e-6)
-        assert_array_equal(core.sta_matrix(series[::-1], COST, debias=debias, **options), matrix[::-1, ::-1])
+        assert_array_equal(
+            core.sta_matrix(series[::-1], COST, debias=debias, **options), matrix[::-1, ::-1]
+        )
 
 
 @pytest.mark.parametrize(

@@ -46,7 +46,9 @@ def test_gradient_on_the_cortex_matches_along_a_direction(left):
 def test_gradient_is_zero_at_equal_series():
     x = random_frames(4, 12)
     assert_allclose(core.sta_gradient(x, x, COST, epsilon=0.05, beta=0.3)[1], 0, atol=1e-9)
-    assert_allclose(core.sta_gradient(x, x, COST, epsilon=0.05, beta=0, debias=False)[1], 0, atol=1e-6)
+    assert_allclose(
+        core.sta_gradient(x, x, COST, epsilon=0.05, beta=0, debias=False)[1], 0, atol=1e-6
+    )
 
 
 def test_silent_frames_have_a_zero_gradient():

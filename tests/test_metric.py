@@ -16,8 +16,12 @@ def test_template_distances_match_the_authors(left):
 def test_both_methods_give_mnes_own_dense_distances(ico2):
     src = mne.add_source_space_distances(ico2.copy(), dist_limit=np.inf)
     expected = src[0]["dist"][:162, :162].toarray()
-    assert_allclose(compute_ground_metric(ico2, hemi="lh", mesh="dense").distances, expected, rtol=1e-5)
-    one, other = (compute_ground_metric(ico2, method=m).distances for m in ("floyd-warshall", "dijkstra"))
+    assert_allclose(
+        compute_ground_metric(ico2, hemi="lh", mesh="dense").distances, expected, rtol=1e-5
+    )
+    one, other = (
+        compute_ground_metric(ico2, method=m).distances for m in ("floyd-warshall", "dijkstra")
+    )
     assert_allclose(one, other, rtol=1e-12)
 
 
@@ -32,7 +36,9 @@ def test_pooling_gives_mass_to_the_nearest_of_evenly_spread_nodes(ico3, left):
     nodes = pooled.vertices[0]
     assert_allclose(pooled.distances, left.distances[np.ix_(nodes, nodes)])
     reach = left.distances[:, nodes].min(axis=1)
-    assert_allclose(left.distances[np.arange(642), nodes[pooled._space.node_of[0]]], reach, rtol=1e-4)
+    assert_allclose(
+        left.distances[np.arange(642), nodes[pooled._space.node_of[0]]], reach, rtol=1e-4
+    )
     assert reach.max() <= 1.0001 * pooled.distances[~np.eye(50, dtype=bool)].min()
 
 
@@ -60,7 +66,9 @@ def test_grown_labels_overlap_freesurfers(ico3):
 @pytest.mark.filterwarnings("ignore:.*vertices were not used", "ignore:.*unique vertices")
 @pytest.mark.parametrize("spacing", ["oct3", 25])
 def test_other_spacings(spacing):
-    src = mne.setup_source_space("fsaverage", spacing, subjects_dir=datasets.template_subjects_dir(), add_dist=False)
+    src = mne.setup_source_space(
+        "fsaverage", spacing, subjects_dir=datasets.template_subjects_dir(), add_dist=False
+    )
     found = compute_ground_metric(src, hemi="rh")
     points = src[1]["rr"][found.vertices[1]]
     straight = np.linalg.norm(points[:, None] - points, axis=2)
@@ -72,13 +80,17 @@ def test_other_spacings(spacing):
 def test_operators_and_their_files_keep_the_distances(ico2, metric, tmp_path):
     small = mne.make_sphere_model((0.0, -0.015, 0.01), 0.085)
     forward = mne.make_forward_solution(eeg_info(), None, ico2, small)
-    inverse = mne.minimum_norm.make_inverse_operator(eeg_info(), forward, mne.make_ad_hoc_cov(eeg_info()))
+    inverse = mne.minimum_norm.make_inverse_operator(
+        eeg_info(), forward, mne.make_ad_hoc_cov(eeg_info())
+    )
     kept = np.concatenate([forward["src"][0]["vertno"], 162 + forward["src"][1]["vertno"]])
     assert len(kept) < 324
     forward.save(tmp_path / "a-fwd.fif")
     mne.minimum_norm.write_inverse_operator(tmp_path / "a-inv.fif", inverse)
     for src in forward, inverse, tmp_path / "a-fwd.fif", str(tmp_path / "a-inv.fif"):
-        assert_allclose(compute_ground_metric(src).distances, metric.distances[np.ix_(kept, kept)], rtol=1e-5)
+        assert_allclose(
+            compute_ground_metric(src).distances, metric.distances[np.ix_(kept, kept)], rtol=1e-5
+        )
     label = mne.Label(forward["src"][0]["vertno"][:20], hemi="lh", subject="fsaverage")
     restricted = compute_ground_metric(mne.forward.restrict_forward_to_label(forward, label))
     assert restricted.distances.shape == (20, 20) and np.isfinite(restricted.distances).all()

@@ -55,14 +55,18 @@ def test_another_grouping_solves_nothing(metric, tmp_path, solved):
 
 def test_damaged_entries_are_solved_again(metric, tmp_path, solved):
     first = compute_dissimilarity(random_stcs(4), metric, cache=tmp_path)
-    cut, empty, flipped, misplaced, other = [p for p in entries(tmp_path) if p.name != p.parent.name][:5]
+    cut, empty, flipped, misplaced, other = [
+        p for p in entries(tmp_path) if p.name != p.parent.name
+    ][:5]
     assert other.read_bytes()[:8] == b"MNESTA\x01\x00"
     cut.write_bytes(cut.read_bytes()[:-9])
     empty.write_bytes(b"")
     flipped.write_bytes(bytes(byte ^ (k == 50) for k, byte in enumerate(flipped.read_bytes())))
     misplaced.write_bytes(other.read_bytes())
     solved.clear()
-    assert_allclose(compute_dissimilarity(random_stcs(4), metric, cache=tmp_path).data, first.data, rtol=1e-3)
+    assert_allclose(
+        compute_dissimilarity(random_stcs(4), metric, cache=tmp_path).data, first.data, rtol=1e-3
+    )
     assert sum(solved) == 4 * PAIR
 
 
@@ -87,7 +91,8 @@ def test_two_processes_share_a_cache_and_a_killed_run_goes_on(metric, tmp_path, 
 import sys; sys.path.insert(0, {str(Path(__file__).parent)!r})
 import mne_sta.core.affinity, helpers
 mne_sta.core.affinity._SIDES = 10, 10
-mne_sta.compute_dissimilarity(helpers.random_stcs(40), "fsaverage", cache={str(tmp_path)!r}, verbose=False)
+stcs = helpers.random_stcs(40)
+mne_sta.compute_dissimilarity(stcs, "fsaverage", cache={str(tmp_path)!r}, verbose=False)
 """
     processes = [subprocess.Popen([sys.executable, "-c", code]) for _ in range(2)]
     while len(entries(tmp_path)) < 200 and all(process.poll() is None for process in processes):
@@ -104,7 +109,10 @@ mne_sta.compute_dissimilarity(helpers.random_stcs(40), "fsaverage", cache={str(t
 @pytest.fixture(scope="module")
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 60}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as local, Client(local) as client:
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as local,
+        Client(local) as client,
+    ):
         yield client
 
 
@@ -118,30 +126,52 @@ class TestCluster:
         local = compare_groups(stcs, groups, metric, rng=0)
         assert_allclose(remote.dissimilarity.data, local.dissimilarity.data, rtol=1e-3)
         assert_allclose(remote.effects["estimate"], local.effects["estimate"], atol=1e-4)
-        assert_array_equal(compute_dissimilarity(stcs, metric, cache=tmp_path).data, remote.dissimilarity.data)
+        assert_array_equal(
+            compute_dissimilarity(stcs, metric, cache=tmp_path).data, remote.dissimilarity.data
+        )
 
     def test_sends_the_geometry_once_and_bounds_its_tasks(self, client, metric, monkeypatch):
         class Watch(SchedulerPlugin):
             name, most = "watch", 0
 
             def update_graph(self, scheduler, **kwargs):
-                self.most = max(self.most, sum(task.state != "memory" for task in scheduler.tasks.values()))
+                self.most = max(
+                    self.most, sum(task.state != "memory" for task in scheduler.tasks.values())
+                )
 
         client.register_plugin(Watch())
         sent, reduce = [], cluster.Transport.__reduce__
-        monkeypatch.setattr(cluster.Transport, "__reduce__", lambda self: sent.append(1) or reduce(self))
+        monkeypatch.setattr(
+            cluster.Transport, "__reduce__", lambda self: sent.append(1) or reduce(self)
+        )
         monkeypatch.setattr(affinity, "_SIDES", (10, 10))
         compare_groups(random_stcs(12), [0, 1] * 6, metric, client=client)
         assert len(sent) == 1
-        assert 0 < client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.plugins["watch"].most) <= 4
-        assert not any("mne-sta" in str(names) for names in client.run(lambda dask_worker: [*dask_worker.plugins]).values())
+        assert (
+            0
+            < client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.plugins["watch"].most)
+            <= 4
+        )
+        assert not any(
+            "mne-sta" in str(names)
+            for names in client.run(lambda dask_worker: [*dask_worker.plugins]).values()
+        )
 
     def test_the_command_takes_a_scheduler(self, client, metric, tmp_path, solved):
         stcs = random_stcs(4)
         for k, stc in enumerate(stcs):
             stc.save(tmp_path / f"s{k}")
-        (tmp_path / "t.csv").write_text("participant_id,group,file\n" + "".join(f"s{k},{k % 2},s{k}\n" for k in range(4)))
-        flags = ["--src", "fsaverage", "--out", str(tmp_path), "--scheduler", client.scheduler.address]
+        (tmp_path / "t.csv").write_text(
+            "participant_id,group,file\n" + "".join(f"s{k},{k % 2},s{k}\n" for k in range(4))
+        )
+        flags = [
+            "--src",
+            "fsaverage",
+            "--out",
+            str(tmp_path),
+            "--scheduler",
+            client.scheduler.address,
+        ]
         assert main(["compare", str(tmp_path / "t.csv"), *flags]) == 0 and not solved
         found = read_dissimilarity(tmp_path / "dissimilarity.h5")
         assert_allclose(found.data, compute_dissimilarity(stcs, metric).data, rtol=1e-3)

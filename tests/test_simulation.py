@@ -8,7 +8,12 @@ import mne_sta
 
 def test_activation_is_gaussian_in_metres_and_seconds(ico3, left):
     stc = mne_sta.simulate_activation(
-        ico3, mne.Label([40], hemi="lh"), peak_time=0.1, amplitude=3, spatial_smoothing=0.02, temporal_smoothing=0.03
+        ico3,
+        mne.Label([40], hemi="lh"),
+        peak_time=0.1,
+        amplitude=3,
+        spatial_smoothing=0.02,
+        temporal_smoothing=0.03,
     )
     space, time = left.distances[40] / 0.02, (stc.times - 0.1) / 0.03
     assert_allclose(stc.lh_data, 3 * np.exp(-np.add.outer(space**2, time**2) / 2))
@@ -17,7 +22,10 @@ def test_activation_is_gaussian_in_metres_and_seconds(ico3, left):
 
 def test_noise_has_the_stated_size_and_follows_the_seed(ico3):
     options = {"amplitude": 0, "noise": 0.2, "signed": True, "n_times": 100}
-    a, b, c = (mne_sta.simulate_activation(ico3, mne.Label([1], hemi="rh"), rng=s, **options).data for s in (0, 0, 1))
+    a, b, c = (
+        mne_sta.simulate_activation(ico3, mne.Label([1], hemi="rh"), rng=s, **options).data
+        for s in (0, 0, 1)
+    )
     assert a.std() == pytest.approx(0.2, rel=0.03)
     assert_array_equal(a, b)
     assert not np.allclose(a, c)

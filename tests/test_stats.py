@@ -25,8 +25,14 @@ def test_statistics_agree_with_scikit_bio():
     d = squares(np.random.default_rng(0).normal(size=(20, 4)) * np.linspace(1, 2, 20)[:, None])
     matrix = distance.DistanceMatrix(np.sqrt(d))
     for ours, theirs in [
-        (stats.permanova(d, groups, rng=0), distance.permanova(matrix, groups, permutations=1999, seed=0)),
-        (stats.permdisp(d, groups, rng=0), distance.permdisp(matrix, groups, test="centroid", permutations=1999, seed=0)),
+        (
+            stats.permanova(d, groups, rng=0),
+            distance.permanova(matrix, groups, permutations=1999, seed=0),
+        ),
+        (
+            stats.permdisp(d, groups, rng=0),
+            distance.permdisp(matrix, groups, test="centroid", permutations=1999, seed=0),
+        ),
     ]:
         assert ours.statistic == pytest.approx(theirs["test statistic"])
         assert ours.pvalue == pytest.approx(theirs["p-value"], abs=0.04)
@@ -37,9 +43,14 @@ def test_small_designs_are_enumerated_with_their_ties(paired):
     a, b = np.array([1, 2, 2, 3, 5, 1.0]), np.array([2, 3, 5, 5, 4, 6.0])
     test = scipy.stats.ttest_rel if paired else scipy.stats.ttest_ind
     expected = scipy.stats.permutation_test(
-        (a, b), lambda x, y: (x.mean() - y.mean()) ** 2, permutation_type="samples" if paired else "independent", alternative="greater"
+        (a, b),
+        lambda x, y: (x.mean() - y.mean()) ** 2,
+        permutation_type="samples" if paired else "independent",
+        alternative="greater",
     )
-    found = stats.permanova(squares(np.r_[a, b]), [0] * 6 + [1] * 6, strata=[*range(6)] * 2 if paired else None)
+    found = stats.permanova(
+        squares(np.r_[a, b]), [0] * 6 + [1] * 6, strata=[*range(6)] * 2 if paired else None
+    )
     assert found.exact and found.n_permutations + 1 == (64 if paired else 924)
     assert found.pvalue == pytest.approx(expected.pvalue)
     assert found.statistic == pytest.approx(test(a, b).statistic ** 2)
@@ -68,7 +79,11 @@ def test_a_covariate_explains_a_spurious_difference_away():
     groups, site = np.repeat([0, 1], 20), np.array(["x"] * 16 + ["y"] * 4 + ["x"] * 4 + ["y"] * 16)
     d = squares(rng.normal(size=(40, 3)) + 4 * (site == "y")[:, None])
     assert stats.permanova(d, groups, rng=0).pvalue < 0.01
-    for adjusted in {"covariates": site}, {"covariates": pd.DataFrame({"site": site})}, {"strata": site}:
+    for adjusted in (
+        {"covariates": site},
+        {"covariates": pd.DataFrame({"site": site})},
+        {"strata": site},
+    ):
         assert stats.permanova(d, groups, rng=0, **adjusted).pvalue > 0.05
 
 
@@ -76,7 +91,9 @@ def test_raw_sta_gives_the_same_test_and_equal_points_give_none():
     rng = np.random.default_rng(0)
     d, own, groups = squares(rng.normal(size=8)), -rng.random(8), [0, 1] * 4
     for test in stats.permanova, stats.permdisp:
-        assert test(d + np.add.outer(own, own), groups).statistic == pytest.approx(test(d, groups).statistic)
+        assert test(d + np.add.outer(own, own), groups).statistic == pytest.approx(
+            test(d, groups).statistic
+        )
         assert (test(0 * d, groups).statistic, test(0 * d, groups).pvalue) == (0, 1)
 
 
@@ -88,7 +105,9 @@ def test_intervals_are_students_and_the_excess_is_between_less_within():
         assert_allclose(found[1:], test(b, a).confidence_interval())
     d = squares(np.r_[a, b])
     weights = Contrast(Design(names, [0] * 5 + [1] * 9, None, None), (0, 1)).excess_weights()
-    assert (weights * d).sum() == pytest.approx(d[:5, 5:].mean() - d[:5, :5].sum() / 40 - d[5:, 5:].sum() / 144)
+    assert (weights * d).sum() == pytest.approx(
+        d[:5, 5:].mean() - d[:5, :5].sum() / 40 - d[5:, 5:].sum() / 144
+    )
 
 
 @pytest.mark.parametrize(
@@ -99,7 +118,10 @@ def test_intervals_are_students_and_the_excess_is_between_less_within():
         ({"groups": [*"aaab", None, "b"]}, "missing value for '4'"),
         ({"groups": [0, 0, 0, 1, np.nan, 1]}, "missing"),
         ({"groups": None}, "no groups"),
-        ({"covariates": {"age": [1, 5, 2, 4, 3, 9], "site": list("xxxyyy")}}, r"confounded.*\('site'\)"),
+        (
+            {"covariates": {"age": [1, 5, 2, 4, 3, 9], "site": list("xxxyyy")}},
+            r"confounded.*\('site'\)",
+        ),
         ({"covariates": [1, 2, np.nan, 4, 5, 6]}, "missing"),
         ({"strata": list("xxxyyy")}, "strata allow no permutation"),
         ({"strata": range(6)}, "strata allow no permutation"),

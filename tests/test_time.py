@@ -29,7 +29,9 @@ def test_soft_dtw_is_the_soft_minimum_over_every_path(m, n, beta, seed):
     totals = (paths * costs).sum(axis=(1, 2))
     assert core.soft_dtw(costs, 0) == pytest.approx(totals.min())
     assert core.soft_dtw(costs, beta) == pytest.approx(-beta * logsumexp(-totals / beta))
-    assert_allclose(alignment_weights(costs, beta), np.tensordot(softmax(-totals / beta), paths, 1), atol=1e-8)
+    assert_allclose(
+        alignment_weights(costs, beta), np.tensordot(softmax(-totals / beta), paths, 1), atol=1e-8
+    )
     assert core.log_delannoy(m, n) == pytest.approx(math.log(len(paths)), abs=1e-12)
 
 
@@ -39,7 +41,9 @@ def test_soft_dtw_agrees_with_tslearn():
 
     costs = np.random.default_rng(0).random((17, 23))
     for beta in 0.01, 1.0:
-        assert core.soft_dtw(costs, beta) == pytest.approx(SoftDTW(costs, gamma=beta).compute(), rel=1e-12)
+        assert core.soft_dtw(costs, beta) == pytest.approx(
+            SoftDTW(costs, gamma=beta).compute(), rel=1e-12
+        )
 
 
 def test_infinite_costs_forbid_matches():
@@ -80,7 +84,12 @@ def shifted_series(draw):
 def test_shifts_cost_at_least_the_papers_bounds(case):
     x, shift, setting = case
     cost = shift_cost(x, shift, setting["beta"])
-    assert cost >= core.log_shift_bound(shift, **setting) >= core.quadratic_shift_bound(shift, **setting) > 0
+    assert (
+        cost
+        >= core.log_shift_bound(shift, **setting)
+        >= core.quadratic_shift_bound(shift, **setting)
+        > 0
+    )
 
 
 @given(shifted_series())

@@ -14,8 +14,6 @@ import mne_sta
 from mne_sta import viz
 from mne_sta.viz import cortex, estimates, opengl
 
-NO_OPENGL = {"VTK_DEFAULT_OPENGL_WINDOW": "vtkXOpenGLRenderWindow", "DISPLAY": ""}
-
 
 def need_opengl():
     if not opengl.has_opengl():
@@ -37,8 +35,13 @@ def renderer(request, monkeypatch):
 def red_places(fig, path):
     """Return where the red pixels are, as shares of the brain's width and height."""
     pixels, box = plt.imread(path)[::-1], fig.axes[0].get_position()
-    rows, columns = np.nonzero((pixels[..., 0] - pixels[..., 1] > 0.25) & (pixels[..., 0] - pixels[..., 2] > 0.25))
-    x, y = (columns / pixels.shape[1] - box.x0) / box.width, (rows / pixels.shape[0] - box.y0) / box.height
+    rows, columns = np.nonzero(
+        (pixels[..., 0] - pixels[..., 1] > 0.25) & (pixels[..., 0] - pixels[..., 2] > 0.25)
+    )
+    x, y = (
+        (columns / pixels.shape[1] - box.x0) / box.width,
+        (rows / pixels.shape[0] - box.y0) / box.height,
+    )
     return x[x < 1], y[x < 1]
 
 
@@ -57,10 +60,19 @@ def test_activation_appears_where_it_was_put(ico3, renderer, tmp_path, area, x_r
         viz.plot_brain(stc, ico3, fname=tmp_path / "a.png")
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="takes OpenGL away through X11")
+@pytest.mark.skipif(sys.platform != "linux", reason="hides OpenGL from the Linux loader")
 def test_a_process_without_opengl_saves_its_picture(tmp_path):
-    code = "import sys, mne_sta as m; m.compute_ground_metric(m.datasets.template_src('ico2')).plot(fname=sys.argv[1])"
-    done = subprocess.run([sys.executable, "-c", code, tmp_path / "a.png"], env=os.environ | NO_OPENGL, capture_output=True, text=True)
+    # The loader finds these empty files first, and VTK crashes as on a bare node.
+    for name in "EGL.so", "EGL.so.1", "OSMesa.so", "OSMesa.so.6", "OSMesa.so.8":
+        (tmp_path / f"lib{name}").touch()
+    code = "import sys, mne_sta as m; src = m.datasets.template_src('ico2')\n"
+    code += "m.compute_ground_metric(src).plot(fname=sys.argv[1])"
+    done = subprocess.run(
+        [sys.executable, "-c", code, tmp_path / "a.png"],
+        env=os.environ | {"DISPLAY": "", "LD_LIBRARY_PATH": str(tmp_path)},
+        capture_output=True,
+        text=True,
+    )
     assert done.returncode == 0 and "drawn with Matplotlib" in done.stderr
     assert plt.imread(tmp_path / "a.png")[..., :3].std() > 0.1
 
@@ -102,7 +114,10 @@ def test_sensors_are_drawn_as_topomaps():
     image = fig.axes[0].images[0].get_array()
     row, column = np.array(np.unravel_index(np.nanargmax(image), image.shape)) / len(image)
     assert column > 0.65 and abs(row - 0.5) < 0.1 and fig.axes[1].get_ylabel() == "µV"
-    assert mne_sta.compute_ground_metric(info).plot("Cz", show=False).axes[1].get_ylabel() == "Distance (mm)"
+    assert (
+        mne_sta.compute_ground_metric(info).plot("Cz", show=False).axes[1].get_ylabel()
+        == "Distance (mm)"
+    )
 
 
 @pytest.mark.parametrize("method", ["tsne", "mds", "auto"])
@@ -111,8 +126,12 @@ def test_embedding_keeps_groups_together_for_raw_negative_sta(comparison, method
     rng, codes = np.random.default_rng(0), np.arange(size) % 2
     points, own = rng.normal(size=(size, 3)) + 20 * codes[:, None], -1e3 * rng.random(size) - 1e3
     data = 1e-12 * (cdist(points, points, "sqeuclidean") + np.add.outer(own, own))
-    d = mne_sta.Dissimilarity(data, list(map(str, range(size))), list(codes), comparison.dissimilarity.params, True)
-    first, second = (c.get_offsets().data for c in d.plot_embedding(method, show=False).axes[0].collections)
+    d = mne_sta.Dissimilarity(
+        data, list(map(str, range(size))), list(codes), comparison.dissimilarity.params, True
+    )
+    first, second = (
+        c.get_offsets().data for c in d.plot_embedding(method, show=False).axes[0].collections
+    )
     assert (cdist(first, second).min(axis=1) > np.sort(cdist(first, first))[:, 1]).all()
 
 

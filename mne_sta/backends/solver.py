@@ -52,6 +52,7 @@ class Solver:
     def __init__(
         self, geometry: Geometry, epsilon: float, gamma: float, device: Device, compiled: bool
     ) -> None:
+        self.geometry: Geometry
         self.geometry, self._order = geometry.sorted()
         self.powers, self.device = Exponents.of(epsilon, gamma), device
         self._unsort = np.argsort(self._order)
@@ -61,7 +62,7 @@ class Solver:
         if compiled:
             from .numba.rungs import compiled_rungs
 
-            self.rungs = compiled_rungs(self.geometry, epsilon, gamma)
+            self.rungs = list(compiled_rungs(self.geometry, epsilon, gamma))
         self.rungs.append(NewtonRung(self.geometry, epsilon, gamma, device))
 
     def solve_self(self, frames: Array, gap: float, threads: Threads) -> tuple[Array, Array]:

@@ -105,8 +105,10 @@ def _expected_time(cohort: Cohort) -> str:
         (u, s) for u, s in (("h", 3600), ("min", 60), ("s", 1)) if seconds >= 1.5 * s or s == 1
     )
     return (
-        f"Expected time: about {max(1, round(seconds / size))} {unit} for {n_pairs * len(sizes):,.0f} pairs of "
-        f"frames on {n_threads} threads, and half a minute for the report. Focal data can take three times as long."
+        f"Expected time: about {max(1, round(seconds / size))} {unit} for "
+        f"{n_pairs * len(sizes):,.0f} pairs of "
+        f"frames on {n_threads} threads, and half a minute for the report. Focal data can take "
+        "three times as long."
     )
 
 

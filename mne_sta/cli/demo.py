@@ -36,7 +36,8 @@ def run(args: Namespace) -> None:
     ).mean()
     print(f"\nMean dissimilarity within and between the groups:\n{d.group_means().round(2)}\n")
     print(
-        f"Leave-one-out accuracy of {n_neighbors} nearest neighbours: {accuracy:.2f} (chance is 0.25)\n"
+        f"Leave-one-out accuracy of {n_neighbors} nearest neighbours: {accuracy:.2f} (chance "
+        "is 0.25)\n"
     )
     print(comparison)
     if args.out:

@@ -57,7 +57,8 @@ def check_files(people: list[Person], args: Namespace, problems: Problems) -> Gr
             if own_grid not in (None, grid):
                 problems.add(
                     person.row,
-                    f"{who(person.name)} is on {own_grid} and most others on {grid}. Morph all to one grid.",
+                    f"{who(person.name)} is on {own_grid} and most others on {grid}. Morph all "
+                    "to one grid.",
                 )
     problems.raise_any()
     return metric

@@ -37,7 +37,8 @@ def check_folder(folder: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> 
     existing = [path.name for path in targets if path.is_dir() or (path.exists() and not overwrite)]
     if existing:
         raise FileExistsError(
-            f"'{folder}' already has {abridge(existing, 6)}. Pass --overwrite, or choose another --out."
+            f"'{folder}' already has {abridge(existing, 6)}. Pass --overwrite, or choose "
+            "another --out."
         )
     try:
         tempfile.TemporaryFile(

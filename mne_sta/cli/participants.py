@@ -59,7 +59,8 @@ def read_participants(args: Namespace, problems: Problems) -> list[Person]:
         if any(cells[len(sheet.header) :]) or (sheet.delimiter == "," and any(cells[width:])):
             problems.add(
                 row,
-                "there are more cells than the header has. Quote values that contain the delimiter.",
+                "there are more cells than the header has. Quote values that contain the "
+                "delimiter.",
             )
     columns = _Columns(sheet, problems)
     names, groups = columns.text(ID), columns.labels(args.group, "--group")
@@ -135,7 +136,8 @@ class _Columns:
             if not math.isfinite(numbers[row]):
                 self.problems.add(
                     row,
-                    f"{name} is {value!r}, which is not clearly one number. Write it without units or "
+                    f"{name} is {value!r}, which is not clearly one number. Write it without "
+                    "units or "
                     f"thousands separators or, if it is a label, pass --categorical {name}.",
                 )
         return numbers

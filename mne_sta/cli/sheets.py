@@ -17,7 +17,10 @@ MAX_ROWS = 20_000
 _MAX_UNPACKED_BYTES = 50_000_000
 _MAX_COLUMNS = 2000
 _MOST_TITLE_ROWS = 100
-_LIMIT = f"The limit is {MAX_BYTES // 10**6} MB and {MAX_ROWS:,} rows: keep only the list of participants."
+_LIMIT = (
+    f"The limit is {MAX_BYTES // 10**6} MB and {MAX_ROWS:,} rows: keep only the list of "
+    "participants."
+)
 _BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",

@@ -168,7 +168,9 @@ class Affinities:
                 yield from finish(queue.put(tile))
             elif tile.pairs:
                 shares = scaled(report, len(tile.pairs))
-                yield from self._keep(solve_tile(tile, self.transport, self._resources.threads, shares))
+                yield from self._keep(
+                    solve_tile(tile, self.transport, self._resources.threads, shares)
+                )
         while queue:
             yield from finish(queue.collect())
 

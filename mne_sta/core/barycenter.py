@@ -26,6 +26,9 @@ from .transport import Transport
 _MOST_ROUNDS = 6
 # Rounds end when one gains less than this share of the objective.
 _LEAST_GAIN = 0.01
+# Series that differ from their mean by this share of how their own frames differ are
+# alike. The mean is then sharp, and a step could only trade detail that S hardly sees.
+_ALIKE = 0.02
 
 
 class Barycenter(NamedTuple):
@@ -40,6 +43,9 @@ class _Candidate(NamedTuple):
     frames: Array
     objective: float
     costs: list[Array]
+
+    def mean_cost(self, weights: Array) -> float:
+        return float(weights @ [matrix.diagonal().mean() for matrix in self.costs])
 
 
 def sta_barycenter(
@@ -73,17 +79,24 @@ def sta_barycenter(
                 ) / 2
             return _Candidate(frames, float(value), costs)
 
+        def step(matches: Array) -> _Candidate:
+            return evaluate(_average(source, matches * weights[:, None, None], resources))
+
         best = evaluate(mean)
         history = [best.objective]
         report(1)
-        for round_ in range(_MOST_ROUNDS):
+        are_alike = best.mean_cost(weights) <= _ALIKE * auto_beta(own) + 1e-6 * mean.sum(1).mean()
+        for round_ in range(0 if are_alike else _MOST_ROUNDS):
             # Warping keeps whatever timing it starts from, and soft weights blur it. So
             # rigid shifts set the timing, and the cheapest paths refine it.
             if round_:
-                matches = np.array([alignment_weights(costs, 0.0) for costs in best.costs])
+                trial = step(np.array([alignment_weights(costs, 0.0) for costs in best.costs]))
             else:
-                matches = _shifts(best.costs, weights, max_lag)
-            trial = evaluate(_average(source, matches * weights[:, None, None], resources))
+                # The mean is the less noisy guide, but may have a peak for each series.
+                typical = min(members, key=lambda k: best.costs[k].trace())
+                guides = evaluate(series[typical]), best
+                trials = [step(_shifts(guide.costs, weights, max_lag)) for guide in guides]
+                trial = min(trials, key=lambda candidate: candidate.objective)
             if trial.objective >= best.objective:
                 trial = evaluate((trial.frames + best.frames) / 2)
             gain = best.objective - trial.objective
@@ -116,7 +129,10 @@ def _average(source: Affinities, matches: Array, resources: Resources) -> Array:
 
     def fill(job: tuple[int, int]) -> None:
         index, time = job
-        columns, weights = transport.blocks[index].columns, matches[:, time] / matches[:, time].sum()
+        columns, weights = (
+            transport.blocks[index].columns,
+            matches[:, time] / matches[:, time].sum(),
+        )
         pull = weights * [strengths[index] for strengths in source.strengths[: len(matches)]]
         members = np.nonzero(pull > 1e-12 * pull.max())
         matched = [(source.series[k], t) for k, t in zip(*members, strict=True)]
@@ -133,7 +149,9 @@ def _average(source: Affinities, matches: Array, resources: Resources) -> Array:
     return frames
 
 
-def _average_frames(solver: Solver, frames: Array, log_strength: Array, weights: Array, stop: Array) -> Array:
+def _average_frames(
+    solver: Solver, frames: Array, log_strength: Array, weights: Array, stop: Array
+) -> Array:
     """Return the frame with the least weighted divergence to several.
 
     Each frame pulls with its weight times its strength. The best shape has the most

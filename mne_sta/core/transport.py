@@ -122,7 +122,8 @@ def _check_cost(cost: ArrayLike) -> Array:
     shape = np.shape(cost)
     if len(shape) != 2 or shape[0] != shape[1] or not shape[0] or np.iscomplexobj(cost):
         raise ValueError(
-            f"cost must be a real, square matrix or a Grid, got {type(cost).__name__} of shape {shape}."
+            f"cost must be a real, square matrix or a Grid, got {type(cost).__name__} of shape "
+            f"{shape}."
         )
     if shape[0] > MAX_NODES:
         raise ValueError(

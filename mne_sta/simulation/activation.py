@@ -57,7 +57,8 @@ class Cortex:
         rows = np.flatnonzero(np.concatenate(inside))
         if not len(rows):
             raise ValueError(
-                "The label has no vertex of the source space. Use a larger label or a finer spacing."
+                "The label has no vertex of the source space. Use a larger label or a finer "
+                "spacing."
             )
         return rows
 

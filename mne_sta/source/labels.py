@@ -13,10 +13,10 @@ from .reading import check_length
 
 def check_labels(what: str, labels: Any, names: Sequence[str]) -> list[Any]:
     """Return a list in the order of ``names``; a dict is looked up by name."""
-    if isinstance(labels, pd.Series) and not pd.api.types.is_numeric_dtype(labels.index):
-        # A column indexed by the names must not be matched by position.
-        if labels.index.is_unique and set(names) <= set(map(str, labels.index)):
-            labels = labels.to_dict()
+    # A column indexed by the names must not be matched by position.
+    has_names = isinstance(labels, pd.Series) and not pd.api.types.is_numeric_dtype(labels.index)
+    if has_names and labels.index.is_unique and set(names) <= set(map(str, labels.index)):
+        labels = labels.to_dict()
     if isinstance(labels, Mapping):
         by_name = {str(name): label for name, label in labels.items()}
         labels = [by_name.get(name) for name in names]
@@ -33,7 +33,8 @@ def check_labels(what: str, labels: Any, names: Sequence[str]) -> list[Any]:
     ]
     if missing:
         raise ValueError(
-            f"{what} has a missing value for {abridge(missing)}. Fill it in, or leave those estimates out."
+            f"{what} has a missing value for {abridge(missing)}. Fill it in, or leave those "
+            "estimates out."
         )
     return labels
 

@@ -297,7 +297,8 @@ def _source_metric(
             f"{8e-9 * total**2:.1f} GB, and the limit is {MAX_NODES} nodes. Lower n_nodes "
             "(642 by default), or restrict hemi or label."
         )
-    nodes, node_of, blocks = [], [], []
+    nodes: list[Array] = []
+    node_of, blocks = [], []
     with progress_bar(total, "Distances", shows_progress()) as report:
         for part, vertices in zip(src, selected, strict=True):
             own_nodes, nearest, block = vertices, vertices, np.zeros((0, 0))

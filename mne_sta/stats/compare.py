@@ -1,4 +1,4 @@
-"""Compare groups: do they differ, and in latency, amplitude or topography?"""
+"""Whether groups differ, and whether in latency, amplitude or topography."""
 
 import warnings
 from collections.abc import Sequence
@@ -22,9 +22,10 @@ from .result import EFFECT_COLUMNS, GroupComparison, Maps
 from .summary import ALPHA, EFFECTS
 from .topography import squared_displacements
 
-# In frames, as a log ratio, and in metres. Where people do not vary, as in a simulation
-# without noise, smaller differences would be significant, yet are only numerical error.
-_LATENCY_RESOLUTION, _AMPLITUDE_RESOLUTION, _TOPOGRAPHY_RESOLUTION = 0.02, 1e-6, 1e-4
+# In frames, as a log ratio, and in metres. Where people do not vary, as in a simulation,
+# smaller differences would be significant, yet come only from rounding, or from how the
+# width of a response map follows its signal-to-noise ratio.
+_LATENCY_RESOLUTION, _AMPLITUDE_RESOLUTION, _TOPOGRAPHY_RESOLUTION = 0.02, 1e-6, 1e-3
 
 
 class _Scores(NamedTuple):
@@ -180,11 +181,13 @@ def _test_effects(
 
     effects = np.empty((len(contrasts), len(EFFECTS), len(EFFECT_COLUMNS)))
     for rows, contrast in zip(effects, contrasts, strict=True):
-        rows[:, :3] = [
-            contrast.of_scores(scores.latencies),
-            np.exp(contrast.of_scores(scores.log_amplitudes)),
-            contrast.of_distances(scores.displacements),
-        ]
+        rows[:, :3] = np.array(
+            [
+                contrast.of_scores(scores.latencies),
+                np.exp(contrast.of_scores(scores.log_amplitudes)),
+                contrast.of_distances(scores.displacements),
+            ]
+        )
     effects[..., 3] = own[..., 0]
     effects[..., 4] = (least_of_pairs <= own[..., :1]).mean(axis=-1)
     return float(np.mean(least <= least[0])), effects

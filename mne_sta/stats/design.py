@@ -73,7 +73,8 @@ class Design:
     def _check_groups(self, names: Sequence[str]) -> None:
         if len(self.levels) < 2:
             raise ValueError(
-                f"There is only one group, {self.levels[0]!r}. A comparison needs at least two groups."
+                f"There is only one group, {self.levels[0]!r}. A comparison needs at least two "
+                "groups."
             )
         for code in np.flatnonzero(np.bincount(self.codes) < 2):
             raise ValueError(
@@ -96,7 +97,8 @@ class Design:
         if not separable(*self.covariates.values()):
             alone = [name for name, columns in self.covariates.items() if not separable(columns)]
             raise ValueError(
-                f"The groups are confounded with the covariates ({abridge(alone or self.covariates)}): "
+                "The groups are confounded with the covariates "
+                f"({abridge(alone or self.covariates)}): "
                 "these tell the groups apart by themselves, so the two effects cannot be "
                 "separated. Leave them out."
             )
@@ -142,7 +144,8 @@ def _covariate_columns(covariates: Any, names: Sequence[str]) -> dict[str, Array
             continue
         if any(is_text) or not np.isfinite(numbers := np.array(values, float)).all():
             raise ValueError(
-                f"The covariate {name!r} must be all finite numbers or all text. Fill in what is missing."
+                f"The covariate {name!r} must be all finite numbers or all text. Fill in what "
+                "is missing."
             )
         # A constant would otherwise become a column of rounding errors.
         columns[str(name)] = (
@@ -158,7 +161,7 @@ def _arrangements(rows: Array, kinds: Array) -> Iterator[Array]:
         return
     alike = kinds[rows] == kinds[rows[0]]
     for others in _arrangements(rows[~alike], kinds):
-        for places in combinations(range(len(rows)), np.count_nonzero(alike)):
+        for places in combinations(range(len(rows)), int(alike.sum())):
             order = np.full(len(rows), -1)
             order[list(places)] = rows[alike]
             order[order < 0] = others

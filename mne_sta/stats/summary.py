@@ -48,7 +48,8 @@ def summarise(comparison: Any) -> str:
                 f"{format_p(row[3])}, corrected {format_p(row[4])}"
             )
     lines.append(
-        f"PERMANOVA on STA: pseudo-F = {overall.statistic:.2f}, R2 = {overall.r2:.2f}, {format_p(overall.pvalue)}"
+        f"PERMANOVA on STA: pseudo-F = {overall.statistic:.2f}, R2 = {overall.r2:.2f}, "
+        f"{format_p(overall.pvalue)}"
     )
     lines += [f"Caution: {caution}" for caution in comparison.cautions]
     return "\n".join(lines)

@@ -141,8 +141,8 @@ def open_window(
     if len(times) > 1:
         slider = plotter.add_slider_widget(
             move_to,
-            1000 * times[[0, -1]],
-            1000 * times[index],
+            rng=1000 * times[[0, -1]],
+            value=1000 * times[index],
             title="Time (ms)",
             pointa=(0.06, 0.55),
             pointb=(0.5, 0.55),

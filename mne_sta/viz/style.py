@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
+import matplotlib
 import matplotlib.pyplot as plt
-import mne
 import numpy as np
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "os^DvP"
 _LONGEST_LABEL = 32
+_FILE_BACKENDS = ("agg", "cairo", "pdf", "pgf", "ps", "svg", "template")
 
 
 def group_style(index: int) -> dict[str, Any]:
@@ -35,7 +36,8 @@ def get_axes(
 
 def finish(fig: Any, show: bool) -> Any:
     """Show the figure if asked to, and return it."""
-    mne.viz.utils.plt_show(show)
+    if show and matplotlib.get_backend().lower() not in _FILE_BACKENDS:
+        plt.show()
     return fig
 
 

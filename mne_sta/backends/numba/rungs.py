@@ -1,7 +1,7 @@
 """The compiled rungs: ever wider kernels in float32, then in float64."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -19,9 +19,9 @@ from .sweeps import N_MIX, N_SUMS
 _CUTS = {"float32": (1e-6, 1e-9, 1e-13, 1e-22), "float64": (1e-13, 1e-38)}
 
 
-def compiled_rungs(geometry: Geometry, epsilon: float, gamma: float) -> list[Rung]:
+def compiled_rungs(geometry: Geometry, epsilon: float, gamma: float) -> Sequence[Rung]:
     """List the rungs that are worth having on this geometry."""
-    rungs = []
+    rungs: list[CompiledRung] = []
     modes = find_slow_modes(geometry, epsilon, Exponents.of(epsilon, gamma).omega)
     for dtype, cuts in _CUTS.items():
         kept = [PRECISIONS[dtype].tiny]
@@ -33,7 +33,7 @@ def compiled_rungs(geometry: Geometry, epsilon: float, gamma: float) -> list[Run
         rungs += [CompiledRung(geometry, epsilon, gamma, cut, dtype, modes) for cut in kept]
     # The last is for pairs that defeated the others, perhaps by their longer steps.
     rungs[-1].modes = modes[:0]
-    return [*rungs]
+    return rungs
 
 
 class CompiledRung:
@@ -42,11 +42,12 @@ class CompiledRung:
     def __init__(
         self, geometry: Geometry, epsilon: float, gamma: float, cut: float, dtype: str, modes: Array
     ) -> None:
-        self.geometry, self.epsilon, self.cut, self.dtype = geometry, epsilon, cut, dtype
+        self.geometry, self.epsilon, self.cut = geometry, epsilon, cut
+        self.dtype: str = dtype
         self.powers, self.modes = Exponents.of(epsilon, gamma), modes
         # Padding and the passes over the nodes cost about as much as 100 entries a row.
         reach = -epsilon * math.log(cut)
-        self.work = 100 + sum(np.mean(c <= reach) * len(c) for c in geometry.axis_costs())
+        self.work: float = 100 + sum(np.mean(c <= reach) * len(c) for c in geometry.axis_costs())
         self.n_lanes = VECTOR_BYTES // np.dtype(dtype).itemsize
 
     @cached_property
