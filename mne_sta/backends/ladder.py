@@ -11,8 +11,8 @@ from .threads import Threads
 # One pair in this many goes ahead, to show which rungs are not worth trying.
 _PILOT_STRIDE = 37
 _LEAST_PILOT = 48
-# How many iterations it takes to find that a kernel is too narrow.
-_ITERATIONS_WASTED = 1.5
+# The share of a solve that it takes to find that a rung is unfit.
+_SHARE_WASTED = 0.3
 
 
 def first_double(rungs: list[Rung]) -> int:
@@ -27,16 +27,25 @@ def descend(
     solution: Solution,
     threads: Threads,
     report: Callable[[float], None] | None = None,
-) -> None:
-    """Solve each pair on its ``first`` rung or, failing that, on a later one."""
+    kinds: Array | None = None,
+) -> Array:
+    """Solve each pair on its ``first`` rung or a later one, and return which it was.
+
+    Pairs with the same number in ``kinds`` are expected to need the same rung.
+    """
     level = first.copy()
     pairs = np.arange(len(first))
     if len(pairs) >= _PILOT_STRIDE * _LEAST_PILOT:
         pilot, pairs = pairs[::_PILOT_STRIDE], pairs[pairs % _PILOT_STRIDE > 0]
         _walk(rungs, level, pilot, problems, solution, threads, report)
-        best = _cheapest_start(rungs, level[pilot], solution.n_iterations[pilot].mean())
-        level[pairs] = np.maximum(level[pairs], best)
+        kinds = np.zeros(len(first), int) if kinds is None else kinds
+        needed = np.zeros((kinds.max() + 1, len(rungs) + 1))
+        np.add.at(needed, (kinds[pilot], level[pilot]), 1)
+        # A kind that the pilot missed is taken to be like the rest.
+        needed += needed.sum(axis=0) / len(pilot)
+        level[pairs] = np.maximum(level[pairs], _cheapest_starts(rungs, needed)[kinds[pairs]])
     _walk(rungs, level, pairs, problems, solution, threads, report)
+    return level
 
 
 def _walk(
@@ -62,22 +71,26 @@ def _walk(
         status = solution.status[failed]
         fallback = np.select(
             [np.isin(status, (IMPRECISE, OUT_OF_RANGE)), status == SLOW],
-            [first_double(rungs), after_slow],
+            [_next_wider(rungs, index, "float64"), after_slow],
+            _next_wider(rungs, index),
         )
         level[failed] = np.maximum(fallback, index + 1)
 
 
-def _cheapest_start(rungs: list[Rung], needed: Array, n_iterations: float) -> int:
-    work = np.array([rung.work for rung in rungs if rung.dtype == "float32"])
-    # Pairs that left float32 altogether count as one rung past its last.
-    shares = np.bincount(np.minimum(needed, len(work)), minlength=len(work) + 1)
-    work = np.append(work, 2 * work[-1])
-    costs = [
-        sum(
-            share
-            * (_ITERATIONS_WASTED * work[start:end].sum() + n_iterations * work[max(start, end)])
-            for end, share in enumerate(shares)
-        )
-        for start in range(len(work) - 1)
-    ]
-    return int(np.argmin(costs))
+def _next_wider(rungs: list[Rung], index: int, dtype: str | None = None) -> int:
+    """Skip the rungs whose kernel is narrower than one that was already needed."""
+    later = (k for k in range(index + 1, len(rungs)) if dtype in (None, rungs[k].dtype))
+    return next((k for k in later if rungs[k].work >= rungs[index].work), index + 1)
+
+
+def _cheapest_starts(rungs: list[Rung], needed: Array) -> Array:
+    """Choose a rung for each kind of pair, from how many of them needed each rung."""
+    work = np.array([rung.work * np.dtype(rung.dtype).itemsize for rung in rungs])
+    # Newton's rung costs the same wherever a pair started.
+    work = work[np.isfinite(work)]
+    # Of the float64 rungs, only the widest can do all that those in float32 can.
+    starts = np.array([*range(first_double(rungs)), len(work) - 1])[:, None]
+    ends = np.maximum(starts, np.minimum(np.arange(needed.shape[1]), len(work) - 1))
+    before = np.cumsum(work) - work
+    costs = _SHARE_WASTED * (before[ends] - before[starts]) + work[ends]
+    return starts[np.argmin(needed @ costs.T, axis=1), 0]

@@ -108,7 +108,7 @@ class Rung(Protocol):
     """One way to solve pairs, which says so when it cannot."""
 
     dtype: str
-    # The work of an iteration, in any unit that rungs of one precision share.
+    # The terms that an iteration sums, in any unit that a back end's rungs share.
     work: float
 
     def run(

@@ -119,6 +119,7 @@ class Solver:
         offset = (x.log_strength[x_used] - self.powers.zeta * x_shift)[x_index]
         offset += (y.log_strength[y_used] - self.powers.zeta * y_shift)[y_index]
         start_index = np.zeros((len(x_index), 3), int)
+        anchor_rungs = np.full_like(start_index, len(self.rungs))
         no_starts = np.zeros((1, log_x.shape[1]), np.float32)
         problems = Problems(
             log_x, log_y, x_index, y_index, no_starts, start_index, offset, *accuracy
@@ -128,7 +129,7 @@ class Solver:
         n_x, n_y = support_sizes(problems, np.arange(len(x_index)))
         small = n_x * n_y <= self.geometry.n_terms / 1000
         if not small.all():
-            starts, start_index[~small] = plan_starts(
+            starts, start_index[~small], anchor_rungs[~small] = plan_starts(
                 x_masses,
                 y_masses,
                 x_index[~small],
@@ -138,7 +139,8 @@ class Solver:
             problems = problems._replace(starts=starts)
         solution = Solution.empty(len(x_index), log_x.shape[1], keep_potentials)
         first_rung = np.where(small, len(self.rungs) - 1, self._first_rung(accuracy.rtol))
-        descend(self.rungs, first_rung, problems, solution, threads, report)
+        kinds = anchor_rungs @ (len(self.rungs) + 1) ** np.arange(3)
+        descend(self.rungs, first_rung, problems, solution, threads, report, kinds)
         # A pair that no rung could hold has no bound; callers see it in the status.
         solution.values[~np.isfinite(solution.values)] = 0.0
         solution.potentials = solution.potentials[:, self._unsort]
@@ -166,12 +168,12 @@ class Solver:
         single_will_do = rtol >= 3e-5 and self.powers.delta <= 100
         return 0 if single_will_do else first_double(self.rungs)
 
-    def _solve_anchors(self, problems: Problems, threads: Threads) -> Array:
+    def _solve_anchors(self, problems: Problems, threads: Threads) -> tuple[Array, Array]:
         solution = Solution.empty(len(problems.offset), self.geometry.n_nodes, True)
         first = np.full(len(problems.offset), self._first_rung(1.0))
-        descend(self.rungs[:-1], first, problems, solution, threads)
+        levels = descend(self.rungs[:-1], first, problems, solution, threads)
         solution.potentials[~np.isin(solution.status, (SOLVED, SLOW))] = np.nan
-        return solution.potentials
+        return solution.potentials, levels
 
 
 def _used(index: Array) -> tuple[Array, Array]:

@@ -19,6 +19,9 @@ _PAIRS_PER_SOLVE = 40
 _MOST_ANCHORS = 16
 _MOST_TABLE_VALUES = 12_000_000
 
+# The potentials of some pairs, and the rung on which each was solved.
+Solved = tuple[Array, Array]
+
 
 def centred_logs(frames: Array) -> tuple[Array, Array]:
     """Return log(frames) less its mean, which float32 holds best, and that mean."""
@@ -28,12 +31,13 @@ def centred_logs(frames: Array) -> tuple[Array, Array]:
 
 
 def plan_starts(
-    x: Array, y: Array, x_index: Array, y_index: Array, solve: Callable[[Problems], Array]
-) -> tuple[Array, Array]:
-    """Return ``starts`` and ``start_index``; ``solve`` gives the potentials of pairs."""
+    x: Array, y: Array, x_index: Array, y_index: Array, solve: Callable[[Problems], Solved]
+) -> tuple[Array, Array, Array]:
+    """Return ``starts``, ``start_index``, and the rungs that each pair's anchors needed."""
     pairs_per_frame = len(x_index) / (len(x) + len(y))
     if pairs_per_frame < 3:
-        return _cold(y), np.repeat(y_index[:, None], 3, axis=1)
+        start_index = np.repeat(y_index[:, None], 3, axis=1)
+        return _cold(y), start_index, np.zeros_like(start_index)
     room = _MOST_TABLE_VALUES / ((len(x) + len(y)) * x.shape[1])
     n_anchors = int(np.clip(min(2 * pairs_per_frame / _PAIRS_PER_SOLVE, room), 1, _MOST_ANCHORS))
     (u, u_of), (v, v_of) = _cluster(x, n_anchors), _cluster(y, n_anchors)
@@ -42,8 +46,8 @@ def plan_starts(
     u_of = np.append(u_of, np.arange(len(u))) + len(x)
     v_of = np.append(v_of, np.arange(len(v))) + len(y)
 
-    def potentials(rows: Array, columns: Array, starts: Array, index: Array) -> Array:
-        found = solve(
+    def potentials(rows: Array, columns: Array, starts: Array, index: Array) -> Solved:
+        found, rungs = solve(
             Problems(
                 *(log_x, log_y, rows, columns, starts, np.repeat(index[:, None], 3, axis=1)),
                 *(np.zeros(len(rows)), 0.0, _ANCHOR_GAP, _ANCHOR_ITERATIONS),
@@ -52,19 +56,23 @@ def plan_starts(
         # A poor start costs time but no accuracy, so an anchor may fail.
         failed = ~np.isfinite(found).all(axis=1)
         found[failed] = starts[index[failed]]
-        return found.astype(np.float32)
+        return found.astype(np.float32), rungs
 
     shape = len(log_x), len(log_y)
     rows, columns, corner = _distinct(u_of[x_index], v_of[y_index], shape)
-    corners = potentials(rows, columns, _cold(v), columns - len(y))
+    corners, corner_rungs = potentials(rows, columns, _cold(v), columns - len(y))
     rows, columns, edge = _distinct(
         np.concatenate([x_index, u_of[x_index]]), np.concatenate([v_of[y_index], y_index]), shape
     )
     corner_of_edge = np.empty(len(rows), int)
     corner_of_edge[edge] = np.tile(corner, 2)
-    edges = potentials(rows, columns, corners, corner_of_edge)
+    edges, edge_rungs = potentials(rows, columns, corners, corner_of_edge)
     start_index = np.column_stack([*edge.reshape(2, -1), corner + len(edges)])
-    return np.vstack([edges, corners]), start_index
+    return (
+        np.vstack([edges, corners]),
+        start_index,
+        np.append(edge_rungs, corner_rungs)[start_index],
+    )
 
 
 def _cold(frames: Array) -> Array:
