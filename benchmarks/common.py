@@ -11,8 +11,12 @@ from types import SimpleNamespace
 
 import mne
 import numba
+import numpy as np
 import pandas as pd
 import psutil
+from threadpoolctl import threadpool_info
+
+from mne_sta import core
 
 mne.set_log_level("error")
 
@@ -61,9 +65,11 @@ def measured():
 def print_machine():
     """Say what the figures were measured on."""
     cpu = numba.config.CPU_NAME or numba.core.codegen.ll.get_host_cpu_name()
+    # OPENBLAS_CORETYPE can hold BLAS, and so the peers, below what the CPU offers.
+    blas = {str(one.get("architecture")) for one in threadpool_info() if one["user_api"] == "blas"}
     print(
-        f"{cpu}, {os.cpu_count()} threads, Python {platform.python_version()}, Numba "
-        f"{numba.__version__}"
+        f"{cpu}, {os.cpu_count()} threads, Python {platform.python_version()}, "
+        f"Numba {numba.__version__}, BLAS kernels for {', '.join(blas)}"
     )
 
 
@@ -72,3 +78,28 @@ def print_table(rows):
     print("\n| " + " | ".join(rows[0]) + " |\n|" + "---|" * len(rows[0]))
     for row in rows:
         print("| " + " | ".join(map(str, row.values())) + " |", flush=True)
+
+
+def best_time(function, repeats=5):
+    """Return the seconds of the quickest of several calls."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def warm_up():
+    """Compile or load the solver, so that no timing includes it."""
+    frames = np.random.default_rng(0).random((4, 144))
+    for tol in 1e-3, 1e-6:
+        core.sta(frames[:2], frames[2:], core.Grid((12, 12)), epsilon=0.05, beta=0.1, tol=tol)
+
+
+def neighbour_accuracy(matrix, labels, n_neighbours):
+    """Return the leave-one-out accuracy of a vote among the nearest neighbours."""
+    codes = np.unique(labels, return_inverse=True)[1]
+    others = np.where(np.eye(len(codes)), np.inf, matrix)
+    nearest = codes[np.argsort(others, axis=1)[:, :n_neighbours]]
+    return np.mean([np.bincount(row).argmax() for row in nearest] == codes)

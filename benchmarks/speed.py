@@ -12,7 +12,7 @@ import warnings
 
 import numpy as np
 import ot
-from common import eeg_cohort, print_machine, print_table
+from common import best_time, eeg_cohort, print_machine, print_table
 from threadpoolctl import threadpool_limits
 
 import mne_sta
@@ -22,7 +22,7 @@ from mne_sta.backends.numba import packing, product, rungs
 from mne_sta.utils.jit import jit
 
 EPSILON, GAMMA, TOL, BATCH = 10 / 642, 1.0, 1e-3, 256
-SIDE, N_BATCHES = 640, 3
+SIDE, N_BATCHES, SECONDS_PER_ROW = 640, 3, 20
 
 
 def workloads():
@@ -58,14 +58,11 @@ def two_sets(frames):
     return np.split(frames / frames.sum(axis=1).mean(), 2)
 
 
-def time_ours(x, y, cost, repeats=3, **options):
-    times = []
-    for _ in range(repeats):
-        solver._solvers.clear()  # so that each run pays for its set-up
-        start = time.perf_counter()
-        values = core.sinkhorn_divergence(x, y, cost, epsilon=EPSILON, tol=TOL, **options)
-        times.append(time.perf_counter() - start)
-    return min(times) / values.size, values
+def time_ours(x, y, cost, **options):
+    solver._solvers.clear()  # so that each run pays for its set-up
+    start = time.perf_counter()
+    values = core.sinkhorn_divergence(x, y, cost, epsilon=EPSILON, tol=TOL, **options)
+    return (time.perf_counter() - start) / values.size, values
 
 
 def pot(x, y, cost, n_iterations):
@@ -98,41 +95,57 @@ def textbook(x, y, kernel):
 def converged(x, y, kernel):
     previous = np.inf
     for values in textbook(x, y, kernel):
-        if np.abs(values - previous).max() < 1e-12:
+        if np.abs(values - previous).max() < 1e-10:
             return values
         previous = values
 
 
-def time_pot(x, y, cost):
-    """Return seconds a pair, mean iterations, and the exact divergences of the batches."""
+def prepare_pot(x, y, cost):
+    """Return the exact divergences, and the iterations that each row's batch needs."""
     kernel = np.exp(-cost / EPSILON)
     own = np.add.outer(converged(x, x, kernel), converged(y, y, kernel)) / 2
-    exact, seconds, counts = np.empty(own.shape), [], []
+    exact, counts = np.empty(own.shape), []
     for k, frame in enumerate(x[:, None]):
         target = converged(frame, y, kernel)
         exact[k] = target - own[k]
         allowed = allowance(exact[k], frame, y)[0]
         steps = enumerate(textbook(frame, y, kernel), 1)
         counts.append(next(n for n, found in steps if (abs(found - target) <= allowed).all()))
-        start = time.perf_counter()
-        scalings = pot(frame[0], y, cost, counts[-1])
-        seconds.append(time.perf_counter() - start)
-        found = dual(frame + 1e-100, y + 1e-100, kernel, *np.exp(scalings))
-        assert (abs(found - target) <= 1.001 * allowed).all()
-    return np.mean(seconds) / len(y), np.mean(counts), exact
+        scalings = np.exp(pot(frame[0], y, cost, counts[-1]))
+        assert (abs(dual(frame, y, kernel, *scalings) - target) <= 1.001 * allowed).all()
+    return exact, counts
+
+
+def time_pot(x, y, cost, counts):
+    start = time.perf_counter()
+    for frame, count in zip(x, counts, strict=True):
+        pot(frame, y, cost, count)
+    return (time.perf_counter() - start) / (len(x) * len(y))
+
+
+def compare(x, y, cost):
+    """Time both in turns, so that a busy moment of the machine slows both."""
+    few = x[:N_BATCHES], y[:BATCH]
+    exact, counts = prepare_pot(*few, cost)
+    core.sinkhorn_divergence(x[:9], y[:9], cost, epsilon=EPSILON)  # compile
+    times, deadline = [], time.perf_counter() + SECONDS_PER_ROW
+    while time.perf_counter() < deadline:
+        seconds, values = time_ours(x, y, cost)
+        times.append((seconds, time_pot(*few, cost, counts)))
+    ours, peer = np.median(times, axis=0)
+    error = np.abs(values[:N_BATCHES, :BATCH] - exact)
+    return {
+        "mne-sta": f"{1e6 * ours:.1f} µs",
+        "POT": f"{1e3 * peer:.1f} ms",
+        "POT's iterations": f"{np.mean(counts):.0f}",
+        "ratio": f"{peer / ours:.0f}×",
+        "largest relative error": f"{np.max(error / np.abs(exact)):.1e}",
+        "share of the promise": f"{np.max(error / allowance(exact, *few)):.2f}",
+    }
 
 
 def allowance(exact, x, y):
     return TOL * (np.abs(exact) + 1e-3 * GAMMA * np.add.outer(x.sum(axis=1), y.sum(axis=1)))
-
-
-def best_time(function, repeats=5):
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        function()
-        times.append(time.perf_counter() - start)
-    return min(times)
 
 
 def gemm_gflops(n_threads, size=3072):
@@ -173,19 +186,7 @@ def main():
     rows, loads = [], [load for load in workloads() if only in load[0]]
     for name, frames, cost, must in loads:
         x, y = two_sets(frames)
-        core.sinkhorn_divergence(x[:9], y[:9], cost, epsilon=EPSILON)  # compile
-        ours, values = time_ours(x, y, cost)
-        peer, n_iterations, exact = time_pot(x[:N_BATCHES], y[:BATCH], cost)
-        error = np.abs(values[:N_BATCHES, :BATCH] - exact)
-        row = {
-            "workload": name,
-            "mne-sta": f"{1e6 * ours:.1f} µs",
-            "POT": f"{1e3 * peer:.1f} ms ({n_iterations:.0f} iterations)",
-            "ratio": f"{peer / ours:.0f}×",
-            "required": f"{must}×",
-            "largest relative error": f"{np.max(error / np.abs(exact)):.1e}",
-            "share of the promise": f"{np.max(error / allowance(exact, x[:N_BATCHES], y[:BATCH])):.2f}",
-        }
+        row = {"workload": name, "required": f"{must}×", **compare(x, y, cost)}
         if has_gpu():
             row["CuPy"] = f"{1e6 * time_ours(x, y, cost, backend='cupy')[0]:.1f} µs"
         rows.append(row)
@@ -196,7 +197,10 @@ def main():
     kernel, one, two = kernel_gflops(cost), gemm_gflops(1), gemm_gflops(2)
     print(f"\nOne thread: kernel product {kernel:.0f} GFLOP/s, float32 GEMM {one:.0f}")
     print(f"The kernel reaches {kernel / one:.0%} of the GEMM peak")
-    single, double = (time_ours(*two_sets(frames), cost, n_jobs=n)[0] for n in (1, 2))
+    x, y = two_sets(frames)
+    fixed = time_pot(x[:1], y[:BATCH], cost, [1])
+    print(f"POT takes {1e3 * fixed:.1f} ms a pair for one iteration and its transport cost")
+    single, double = (time_ours(x, y, cost, n_jobs=n)[0] for n in (1, 2))
     print(f"Two threads over one: {single / double:.2f} on {name}, {two / one:.2f} for GEMM")
 
 

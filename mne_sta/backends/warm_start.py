@@ -12,11 +12,11 @@ import numpy as np
 from ..utils.typing import Array
 from .problems import Problems, log_masses
 
-_ANCHOR_GAP = 5e-6
+_ANCHOR_GAP = 1e-5
 _ANCHOR_ITERATIONS = 60
 # Each anchor costs one solve for each frame of the other side.
 _PAIRS_PER_SOLVE = 40
-_MOST_ANCHORS = 16
+_MOST_ANCHORS = 10
 _MOST_TABLE_VALUES = 12_000_000
 
 # The potentials of some pairs, and the rung on which each was solved.
@@ -56,7 +56,7 @@ def plan_starts(
         # A poor start costs time but no accuracy, so an anchor may fail.
         failed = ~np.isfinite(found).all(axis=1)
         found[failed] = starts[index[failed]]
-        return found.astype(np.float32), rungs
+        return found, rungs
 
     shape = len(log_x), len(log_y)
     rows, columns, corner = _distinct(u_of[x_index], v_of[y_index], shape)
@@ -66,13 +66,10 @@ def plan_starts(
     )
     corner_of_edge = np.empty(len(rows), int)
     corner_of_edge[edge] = np.tile(corner, 2)
-    edges, edge_rungs = potentials(rows, columns, corners, corner_of_edge)
+    edges, edge_rungs = potentials(rows, columns, corners.astype(np.float32), corner_of_edge)
     start_index = np.column_stack([*edge.reshape(2, -1), corner + len(edges)])
-    return (
-        np.vstack([edges, corners]),
-        start_index,
-        np.append(edge_rungs, corner_rungs)[start_index],
-    )
+    starts = np.concatenate([edges, corners], dtype=np.float32)
+    return starts, start_index, np.append(edge_rungs, corner_rungs)[start_index]
 
 
 def _cold(frames: Array) -> Array:

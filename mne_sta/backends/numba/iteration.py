@@ -47,6 +47,8 @@ LANE = np.dtype(
 _OVERSHOT = -1
 # The slow modes suit plans whose mass covers at least this share of the nodes.
 _LEAST_COVER = 0.2
+# This many nodes of all lanes fit in the fastest cache.
+_STRETCH = 64
 
 
 class Workspace(NamedTuple):
@@ -84,10 +86,7 @@ def solve_pairs(
     n_started = n_finished = 0
     now = np.int64(0)
     while n_finished < len(pairs) and not stop[0]:
-        for index in range(len(work.lanes)):
-            if work.lanes[index].pair < 0 and n_started < len(pairs):
-                _start(problems, pairs[n_started], work, index, now)
-                n_started += 1
+        n_started += _start(problems, pairs[n_started:], work, now)
         _iterate(kernel, powers, precision, work, now)
         for index in range(len(work.lanes)):
             lane = work.lanes[index]
@@ -118,23 +117,46 @@ def solve_pairs(
 
 
 @jit
-def _start(problems: Problems, pair: int, work: Workspace, index: int, now: int) -> None:
-    lane = work.lanes[index]
-    log_x, log_y = problems.log_x[problems.x_index[pair]], problems.log_y[problems.y_index[pair]]
-    if lane.x_index != problems.x_index[pair]:
-        for node in range(len(log_x)):
-            work.log_x[node, index] = log_x[node] * (1 / LN2)
-    first = problems.starts[problems.start_index[pair, 0]]
-    second = problems.starts[problems.start_index[pair, 1]]
-    shared = problems.starts[problems.start_index[pair, 2]]
-    potential = work.potentials[now]
-    for node in range(len(log_y)):
-        work.log_y[node, index] = log_y[node] * (1 / LN2)
-        potential[node, index] = (first[node] + second[node] - shared[node]) * (1 / LN2)
-    lane.pair, lane.x_index = pair, problems.x_index[pair]
-    lane.n_iterations = lane.n_past = lane.boosted = 0
-    lane.upper, lane.lower = np.inf, -np.inf
-    lane.shift1 = lane.shift2 = 0.0
+def _start(problems: Problems, waiting: Array, work: Workspace, now: int) -> int:
+    """Give waiting pairs to the idle lanes, and return how many."""
+    # Unsigned indices spare Numba its test for negative ones.
+    rows, count = np.empty((len(work.lanes), 5), np.uint64), 0
+    for index, lane in enumerate(work.lanes):
+        if lane.pair >= 0 or count == len(waiting):
+            continue
+        lane.pair = waiting[count]
+        if lane.x_index != problems.x_index[lane.pair]:
+            lane.x_index = problems.x_index[lane.pair]
+            for node, value in enumerate(problems.log_x[lane.x_index]):
+                work.log_x[node, index] = value * (1 / LN2)
+        rows[count, 0], rows[count, 1] = index, problems.y_index[lane.pair]
+        for term in range(3):
+            rows[count, 2 + term] = problems.start_index[lane.pair, term]
+        lane.n_iterations = lane.n_past = lane.boosted = 0
+        lane.upper, lane.lower = np.inf, -np.inf
+        lane.shift1 = lane.shift2 = 0.0
+        count += 1
+    _fill_lanes(rows[:count], problems.log_y, problems.starts, work.log_y, work.potentials[now])
+    return count
+
+
+@jit
+def _fill_lanes(rows: Array, frames: Array, starts: Array, log_y: Array, potential: Array) -> None:
+    # Lanes share cache lines, so all of them fill one stretch of nodes before the next.
+    for begin in range(0, frames.shape[1], _STRETCH):
+        end = min(begin + _STRETCH, frames.shape[1])
+        for k in range(len(rows)):
+            lane, y, first, second, shared = (
+                rows[k, 0],
+                rows[k, 1],
+                rows[k, 2],
+                rows[k, 3],
+                rows[k, 4],
+            )
+            for node in range(np.uint64(begin), np.uint64(end)):
+                log_y[node, lane] = frames[y, node] * (1 / LN2)
+                start = starts[first, node] + starts[second, node] - starts[shared, node]
+                potential[node, lane] = start * np.float32(1 / LN2)
 
 
 @jit
@@ -143,9 +165,10 @@ def _iterate(
 ) -> None:
     a, b, sums, ceiling, tiny = work.a, work.b, work.sums, precision.ceiling, precision.tiny
     potential, residual = work.potentials[now], work.residuals[now]
-    s.scale(work.log_y, potential, np.bool_(True), b, powers, ceiling, sums[s.SUM_B :])
+    s.scale(work.log_y, potential, b, powers, ceiling, sums[s.SUM_B :])
     multiply(kernel.kept, b, a, work.scratch, tiny)
-    s.scale(work.log_x, a, np.bool_(False), a, powers, ceiling, sums[s.SUM_A :])
+    s.take_logarithm(a)
+    s.scale(work.log_x, a, a, powers, ceiling, sums[s.SUM_A :])
     multiply(kernel.kept, a, residual, work.scratch, tiny)
     bound_dropped_mass(kernel, a, b, work.groups, sums[s.DROPPED :], tiny)
     s.measure(potential, residual, b, sums)

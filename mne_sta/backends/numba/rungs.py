@@ -16,7 +16,7 @@ from .simd import VECTOR_BYTES
 from .slow_modes import SlowModes, find_slow_modes, pack_slow_modes
 from .sweeps import N_MIX, N_SUMS
 
-_CUTS = {"float32": (1e-6, 1e-9, 1e-13, 1e-22), "float64": (1e-13, 1e-38)}
+_CUTS = {"float32": (3e-7, 1e-9, 1e-14, 1e-19, 1e-25), "float64": (1e-13, 1e-38)}
 
 
 def compiled_rungs(geometry: Geometry, epsilon: float, gamma: float) -> Sequence[Rung]:

@@ -30,25 +30,28 @@ def _add_exactly(total: Vector, lost: Vector, term: Vector) -> tuple[Vector, Vec
 
 
 @jit
+def take_logarithm(values: Array) -> None:
+    """Do so in place. Within ``scale`` it would make too long a chain for the CPU to overlap."""
+    for node in range(len(values)):
+        store(values, node, log2(load(values, node)))
+
+
+@jit
 def scale(
     log_mass: Array,
     source: Array,
-    is_logarithm: bool,
     scaling: Array,
     powers: Exponents,
     ceiling: float,
     sums: Array,
 ) -> None:
-    """Set scaling = (mass / source)^omega; ``sums`` gets its SUM and its TOP."""
+    """Set scaling = (mass / 2^source)^omega; ``sums`` gets its SUM and its TOP."""
     total = lost = spread(source, 0.0)
     top = spread(source, -1e30)
     for block in range(0, len(source), BLOCK_ROWS):
         part = spread(source, 0.0)
         for node in range(block, block + BLOCK_ROWS):
-            potential = load(source, node)
-            if not is_logarithm:
-                potential = log2(potential)
-            log_scaling = (load(log_mass, node) - potential) * powers.omega
+            log_scaling = (load(log_mass, node) - load(source, node)) * powers.omega
             top = maximum(log_scaling, top)
             store(scaling, node, exp2(minimum(log_scaling, ceiling)))
             wanted = fma(log_scaling, -powers.delta, load(log_mass, node))
