@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from mne_sta import core
 
-LETTERS, SIDE, N_FRAMES, MARGIN = "abcghkv", 64, 10, 4
+LETTERS, SIDE, N_FRAMES, MARGIN = "abcdegh", 64, 10, 4
 EPSILON, BETA = 1 / 64, 0.1
 
 

@@ -37,7 +37,8 @@ def workloads():
     stcs = mne_sta.simulate_visual_groups(16, noise=0.01, rng=rng)[0]
     yield "V1/MT in noise", np.vstack([stc.data.T for stc in stcs]), template, 300
 
-    # The paper's frames repeat, and most are the bare floor. Here each has a real peak.
+    # The paper's frames repeat, most are the bare floor, and the rest peak in V1 or MT. Here
+    # each has a peak, anywhere on the hemisphere, which is harder.
     heights = rng.uniform(1, 3, (2 * SIDE, 1)) * np.exp(-(rng.uniform(-2, 2, (2 * SIDE, 1)) ** 2))
     focal = heights * np.exp(-template[rng.integers(642, size=2 * SIDE)] / 0.01) + 1e-3
     yield "focal on a 1e-3 floor", focal, template, 50

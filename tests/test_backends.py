@@ -22,7 +22,8 @@ import mne_sta
 from mne_sta import core
 from mne_sta.backends import array_api, newton, solver
 from mne_sta.backends.device import CupyDevice, Device
-from mne_sta.backends.numba import simd, vector_math
+from mne_sta.backends.numba import rungs, simd, vector_math
+from mne_sta.backends.problems import SOLVED
 
 COST = plane_cost(120)
 
@@ -74,6 +75,23 @@ def test_warm_starts_and_truncation_keep_the_promise(left):
         x[::3], y[::5], left.cost, epsilon=10 / 642, tol=1e-7, backend="numpy"
     )
     assert_promise(found[::3, ::5], exact, x[::3], y[::5], 1.0, 1e-3)
+
+
+@pytest.mark.parametrize("gamma", [0.05, 1.0, 50.0])
+def test_far_transport_is_right_on_the_lifted_kernel(left, monkeypatch, gamma):
+    run, n_solved = rungs.CompiledRung.run, []
+
+    def counting(self, problems, pairs, solution, threads):
+        yield from run(self, problems, pairs, solution, threads)
+        n_solved.append(bool(self._lift) * np.sum(solution.status[pairs] == SOLVED))
+
+    monkeypatch.setattr(rungs.CompiledRung, "run", counting)
+    frames = np.exp(-left.cost[np.argsort(left.cost[552])[::40]] / 0.01) + 1e-3
+    x, y, options = frames[:1], frames[1:], {"epsilon": 10 / 642, "gamma": gamma}
+    found = core.sinkhorn_divergence(x, y, left.cost, **options)
+    exact = core.sinkhorn_divergence(x, y, left.cost, tol=1e-7, backend="numpy", **options)
+    assert_promise(found, exact, x, y, gamma, 1e-3)
+    assert sum(n_solved) or gamma < 1  # where mass vanishes sooner than it travels
 
 
 @pytest.mark.parametrize("backend", ["numba", "numpy"])

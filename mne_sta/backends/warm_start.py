@@ -16,7 +16,7 @@ _ANCHOR_GAP = 1e-5
 _ANCHOR_ITERATIONS = 60
 # Each anchor costs one solve for each frame of the other side.
 _PAIRS_PER_SOLVE = 40
-_MOST_ANCHORS = 10
+_MOST_ANCHORS = 16
 _MOST_TABLE_VALUES = 12_000_000
 
 # The potentials of some pairs, and the rung on which each was solved.
