@@ -18,15 +18,20 @@ from mne_sta.backends.solver import Solver
 @contextmanager
 def solver_seconds():
     """Provide a list that gains the duration of each call of the solver."""
-    seconds, solve = [], Solver.solve
+    seconds = []
 
-    def timed(*args, **kwargs):
-        start = time.perf_counter()
-        solution = solve(*args, **kwargs)
-        seconds.append(time.perf_counter() - start)
-        return solution
+    def timed(method):
+        def call(*args, **kwargs):
+            start = time.perf_counter()
+            solution = method(*args, **kwargs)
+            seconds.append(time.perf_counter() - start)
+            return solution
 
-    with mock.patch.object(Solver, "solve", timed):
+        return call
+
+    with mock.patch.multiple(
+        Solver, solve=timed(Solver.solve), solve_self=timed(Solver.solve_self)
+    ):
         yield seconds
 
 

@@ -22,7 +22,8 @@ def read_cohort():
     info = mne.create_info(names, float(stored["sfreq"]), kinds)
     info.set_montage("standard_1005", match_case=False)
     evokeds = [mne.EvokedArray(1e-6 * one, info).pick("eeg") for one in stored["data"]]
-    return [one.set_eeg_reference().crop(0, 0.5) for one in evokeds], stored["group"]
+    order = np.argsort(stored["group"] != "control", kind="stable")
+    return [evokeds[k].set_eeg_reference().crop(0, 0.5) for k in order], stored["group"][order]
 
 
 def flatten(evokeds):
@@ -39,7 +40,8 @@ def main():
     with tempfile.TemporaryDirectory() as cache:
         with measured() as run:
             print(mne_sta.compare_groups(evokeds, groups, metric, rng=0, cache=cache))
-        print(f"{run.seconds:.0f} s")
+        print(f"{run.seconds:.0f} s\n\nWith max_lag=0.08")
+        print(mne_sta.compare_groups(evokeds, groups, metric, rng=0, max_lag=0.08))
         for name, (features, kind) in {
             "STA": (STATransformer(metric, cache=cache), "precomputed"),
             "Euclidean soft-DTW": (STATransformer(metric, cost="sqeuclidean"), "precomputed"),

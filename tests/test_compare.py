@@ -87,6 +87,16 @@ def test_cautions_are_given(ico2, metric):
     assert "dispersion" in found.cautions[0] and "edge" in found.cautions[1]
 
 
+def test_a_latency_effect_that_rests_on_strays_is_flagged(ico2, metric):
+    stcs, groups = simulate_two_groups(8, src=ico2, **ALIKE | {"n_times": 24})
+    for stc in stcs[-2:]:
+        stc.data[:] = np.roll(stc.data, 8, axis=1)
+    with pytest.warns(
+        RuntimeWarning, match=r"rests on.*'14', '15'.*\+(19|20)\.\d ms becomes .0\.\d ms"
+    ):
+        compare_groups(stcs, groups, metric, rng=0)
+
+
 def test_bad_designs_are_refused_before_any_solving(metric, solved):
     stcs = random_stcs(4)
     with pytest.raises(ValueError, match="only one member"):

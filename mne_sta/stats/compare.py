@@ -14,12 +14,13 @@ from ..source.log import log_level, shows_progress
 from ..source.options import OptionTypes, check_options, takes_options
 from ..utils.checks import abridge
 from ..utils.typing import Array, Seed
+from .cautions import lag_at_the_edge, stray_latencies, unequal_dispersion
 from .design import Design
 from .latency import LagProfiles
 from .linear import Contrast, gram_of_distances, gram_of_scores, rank_pvalues, sums_of_squares
-from .permutation_tests import PermdispResult, run_permanova, run_permdisp
+from .permutation_tests import run_permanova, run_permdisp
 from .result import EFFECT_COLUMNS, GroupComparison, Maps
-from .summary import ALPHA, EFFECTS
+from .summary import EFFECTS
 from .topography import squared_displacements
 
 # In frames, as a log ratio, and in metres. Where people do not vary, as in a simulation,
@@ -92,7 +93,13 @@ def compare_groups(
     overall, overall_pvalues = run_permanova(squares, design, orders, is_exact)
     pvalue, effects = _test_effects(scores, design, contrasts, orders, overall_pvalues)
     dispersion = run_permdisp(squares, design, orders, is_exact)
-    cautions = _cautions(scores, cohort, design, dispersion)
+    cautions = [
+        *["Some frame costs did not converge, so the figures may be inaccurate."]
+        * (not scores.table.converged),
+        *unequal_dispersion(dispersion, design),
+        *stray_latencies(scores.latencies, scores.tstep, cohort.names, design),
+        *lag_at_the_edge(scores.latencies, scores.tstep, cohort.names, scores.reach),
+    ]
     for caution in cautions:
         warnings.warn(caution, RuntimeWarning, stacklevel=2)
     return GroupComparison._assemble(
@@ -191,28 +198,6 @@ def _test_effects(
     effects[..., 3] = own[..., 0]
     effects[..., 4] = (least_of_pairs <= own[..., :1]).mean(axis=-1)
     return float(np.mean(least <= least[0])), effects
-
-
-def _cautions(
-    scores: _Scores, cohort: Cohort, design: Design, dispersion: PermdispResult
-) -> list[str]:
-    cautions = []
-    if not scores.table.converged:
-        cautions.append("Some frame costs did not converge, so the figures may be inaccurate.")
-    if dispersion.pvalue <= ALPHA:
-        cautions.append(
-            f"The groups differ in dispersion (PERMDISP p = {dispersion.pvalue:.2g}): "
-            f"{design.levels[np.argmax(dispersion.dispersions)]!r} is the most varied. A small "
-            "p-value may reflect that as well as a shift, above all if the groups differ in size."
-        )
-    if np.ptp(scores.latencies) >= scores.reach - cohort.grid.tstep / 2:
-        first, last = (cohort.names[pick(scores.latencies)] for pick in (np.argmin, np.argmax))
-        cautions.append(
-            f"The lag between {first!r} and {last!r} is at the edge of the searched range "
-            f"({1000 * scores.reach:.4g} ms), so latencies may be underestimated. Raise "
-            "max_lag, or widen tmin and tmax."
-        )
-    return cautions
 
 
 def _maps(cohort: Cohort, design: Design, contrasts: list[Contrast], displacements: Array) -> Maps:

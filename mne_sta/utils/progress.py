@@ -20,15 +20,17 @@ def scaled(report: Report, factor: float) -> Report:
 @contextmanager
 def progress_bar(total: float, title: str, show: bool) -> Iterator[Report]:
     """Provide a function to call with each amount of work done."""
+    # Left out, the argument is taken from TQDM_DISABLE.
+    hidden = {} if show else {"disable": True}
     with tqdm(
         total=total,
         desc=title,
-        disable=not show,
         delay=1.0,
         mininterval=0.5,
         miniters=0,
         smoothing=0.02,
         bar_format="{desc} {percentage:3.0f}% |{bar}| {elapsed} spent, {remaining} left",
+        **hidden,
     ) as bar:
 
         def report(amount: float) -> None:

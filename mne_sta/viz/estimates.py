@@ -152,7 +152,7 @@ def plot_transport(
     x, y = (frames[k] for frames, k in zip(cohort.frames, samples, strict=True))
     canvas = _canvas_of_nodes(cohort.metric, y - x, kwargs)
     first, second = 1000 * cohort.grid.times[samples]
-    kwargs.setdefault("title", f"From the first at {first:.0f} ms to the second at {second:.0f} ms")
+    kwargs.setdefault("title", f"First, {first:.0f} ms → second, {second:.0f} ms")
     unit = f"Second less first ({canvas.unit if canvas.kind == SENSORS else 'data units'})"
     return _present(
         canvas, 0, unit, moves=_strongest_moves(cohort, x, y, canvas, n_arrows), **kwargs

@@ -1,0 +1,57 @@
+"""Files that a release wrote must open for ever. Add to tests/stored, and never rewrite it."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import mne_sta
+from mne_sta.backends.threads import start_threads
+from mne_sta.core.affinity import Affinities, Resources
+from mne_sta.core.transport import make_transport
+
+STORED = Path(__file__).parent / "stored" / "v1"
+
+
+@pytest.fixture
+def expected():
+    return json.loads((STORED / "expected.json").read_text("utf-8"))
+
+
+def test_a_dissimilarity_of_version_1_opens(expected):
+    d = mne_sta.read_dissimilarity(STORED / "dissimilarity.h5")
+    assert (d.names, d.groups, d.params) == (
+        expected["names"],
+        expected["groups"],
+        expected["params"],
+    )
+    assert_allclose(d.data, expected["data"])
+
+
+def test_a_comparison_of_version_1_opens(expected):
+    comparison = mne_sta.read_comparison(STORED / "comparison.h5")
+    assert comparison.pvalue == expected["pvalue"]
+    for table in "effects", "excess":
+        assert_allclose(getattr(comparison, table), expected[table])
+    assert_allclose(comparison.subjects[["latency", "amplitude"]], expected["subjects"])
+    assert_allclose(comparison.mass_change().data[0], expected["change"])
+
+
+def cached_costs(folder):
+    # Whole numbers, so that their digests are the same on every platform.
+    frames = list(np.arange(1.0, 25).reshape(2, 3, 4) % 7)
+    cost = np.subtract.outer(np.arange(4.0), np.arange(4.0)) ** 2
+    with start_threads(1) as threads:
+        source = Affinities(
+            frames, make_transport(cost, 0.5, 1.0, 1e-3, "auto"), Resources(threads, folder)
+        )
+        return source.costs(*source.between([0], [1]))
+
+
+def test_a_cache_of_version_1_is_served(tmp_path, solved):
+    found = cached_costs(shutil.copytree(STORED / "cache", tmp_path / "cache"))
+    assert not solved
+    assert_allclose(found, cached_costs(None), rtol=2e-3)
