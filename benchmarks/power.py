@@ -1,7 +1,7 @@
 """Error rates, power and recovery of compare_groups, beside two other tests.
 
 Each experiment simulates 12 controls and 12 patients anew. All tests see the same data:
-the 200 ico3 vertices nearest to MT, over 16 samples at 100 Hz.
+the 200 ico3 vertices nearest to MT, over 16 samples at 100 Hz. It needs MNE 1.13 or later.
 """
 
 import argparse
@@ -53,9 +53,8 @@ def experiment(difference, seed):
     stcs, groups = mne_sta.simulate_two_groups(12, src=src, label=area, rng=rng, **settings)
     result = mne_sta.compare_groups(stcs, groups, metric, n_permutations=999, rng=rng, n_jobs=1)
     data = np.stack([stc.data[metric.vertices[0]].T for stc in stcs])
-    np.random.seed(rng.integers(2**31))  # noqa: NPY002 (MNE versions name their seed differently)
     clusters = mne.stats.spatio_temporal_cluster_test(
-        [data[:12], data[12:]], adjacency=adjacency, n_permutations=200, buffer_size=None
+        [data[:12], data[12:]], adjacency=adjacency, n_permutations=200, buffer_size=None, rng=rng
     )
     squares = squareform(pdist(data.reshape(24, -1), "sqeuclidean"))
     row = {
@@ -89,7 +88,9 @@ def main():
     rates, recovery = [], []
     for index in args.rows:
         name, difference = list(ROWS.items())[index]
-        jobs = (joblib.delayed(experiment)(difference, (index, k)) for k in range(args.experiments))
+        # Error rates matter most, and so are measured most closely.
+        count = args.experiments * (1 if difference else 5)
+        jobs = (joblib.delayed(experiment)(difference, (index, k)) for k in range(count))
         table = pd.DataFrame(joblib.Parallel(-1)(jobs))
         tests = [column for column in table if isinstance(column, str)]
         rates.append({"difference": name, **{t: f"{(table[t] <= 0.05).mean():.3f}" for t in tests}})
@@ -106,7 +107,9 @@ def main():
                 f"{factor * mean:.{digits}f} for {factor * truth:.{digits}f} ({covered:.0%})"
             )
         print(rates[-1], recovery[-1], flush=True)
-    print(f"\nShare of {args.experiments} experiments with p <= 0.05")
+    print(
+        f"\nShare of {args.experiments} experiments (five times as many in the first row) with p <= 0.05"
+    )
     print_table(rates)
     print(
         "\nMean estimate for the truth, in ms, as a ratio and in mm (coverage of the 95% interval)"

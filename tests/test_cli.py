@@ -77,6 +77,11 @@ def test_a_table_however_saved_gives_the_same_cohort(study, run, content):
     ]
 
 
+def test_a_guessed_code_page_is_announced(run):
+    status, _, err = run(text().replace("témoin", "норма").encode("cp1251"), "--dry-run")
+    assert status == 0 and "read as Windows-1252. If 'íîðìà' looks wrong" in err
+
+
 def test_pattern_root_and_reference(study, run):
     flags = (
         "--dry-run",

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import mne_sta
 from mne_sta import compare_groups, compute_dissimilarity, compute_ground_metric, compute_sta
 
-pytestmark = pytest.mark.filterwarnings("ignore:The (lag between|groups differ)")
+pytestmark = pytest.mark.filterwarnings("ignore:The (lag between|latency effect|groups differ)")
 
 
 @pytest.fixture(scope="module")
@@ -214,12 +214,10 @@ def real_evokeds(stored, key):
 def test_real_sensor_groups_differ():
     stored = np.load(shared("data", "eeg_sensors", "cohort_64hz.npz"))
     evokeds = real_evokeds(stored, "data")
-    assert (
-        compare_groups(
-            evokeds, stored["group"], evokeds[0].info, tmax=0.5, tstep=1 / 32, rng=0
-        ).pvalue
-        < 0.01
-    )
+    found = compare_groups(evokeds, stored["group"], evokeds[0].info, tmax=0.5, tstep=1 / 32, rng=0)
+    assert found.pvalue < 0.01
+    # The late wave of some people has the other sign, and matches best far from its time.
+    assert any("rests on" in caution for caution in found.cautions)
 
 
 @pytest.mark.filterwarnings("ignore:.*montage.*deprecated")

@@ -81,7 +81,7 @@ def test_operators_and_their_files_keep_the_distances(ico2, metric, tmp_path):
     small = mne.make_sphere_model((0.0, -0.015, 0.01), 0.085)
     forward = mne.make_forward_solution(eeg_info(), None, ico2, small)
     inverse = mne.minimum_norm.make_inverse_operator(
-        eeg_info(), forward, mne.make_ad_hoc_cov(eeg_info())
+        eeg_info(), forward, mne.make_ad_hoc_cov(eeg_info()), depth=None
     )
     kept = np.concatenate([forward["src"][0]["vertno"], 162 + forward["src"][1]["vertno"]])
     assert len(kept) < 324

@@ -19,6 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("once", RuntimeWarning)
+            warnings.simplefilter("once", UnicodeWarning)
             warnings.showwarning = _show_warning
             # Imported late, so that --help does not wait for MNE.
             import_module(f"{__name__}.{args.command}").run(args)

@@ -102,8 +102,17 @@ def _decode(content: bytes, path: Path) -> str:
             text = content.decode(encoding).removeprefix("\ufeff").rstrip("\x1a\0")
         except UnicodeDecodeError:
             continue
-        if "\0" not in text:
-            return text
+        if "\0" in text:
+            continue
+        if encoding == "cp1252":  # nothing in a file tells one code page from another
+            sample = next((word for word in re.split(r"[\s,;|]", text) if not word.isascii()), "")
+            warnings.warn(
+                f"'{path}' is not UTF-8, so it is read as Windows-1252. If {sample[:40]!r} looks "
+                "wrong, save the table as xlsx or as 'CSV UTF-8'.",
+                UnicodeWarning,
+                stacklevel=1,
+            )
+        return text
     raise ValueError(
         f"'{path}' is neither an xlsx file nor text in UTF-8, UTF-16 or Windows-1252. "
         "Save it as xlsx or as 'CSV UTF-8'."
