@@ -52,7 +52,8 @@ def forty_people():
             mne_sta.compute_dissimilarity(stcs, "fsaverage", max_lag=reach * stcs[0].tstep)
         kept = np.mean(np.abs(frames[:, None] - frames) <= reach)
         print(
-            f"max_lag of {reach}: {kept:.0%} of the pairs, {limited.seconds / run.seconds:.0%} of the time"
+            f"max_lag of {reach}: {kept:.0%} of the pairs, {limited.seconds / run.seconds:.0%} "
+            "of the time"
         )
 
 

@@ -108,7 +108,8 @@ def main():
             )
         print(rates[-1], recovery[-1], flush=True)
     print(
-        f"\nShare of {args.experiments} experiments (five times as many in the first row) with p <= 0.05"
+        f"\nShare of {args.experiments} experiments (five times as many in the first row) with "
+        "p <= 0.05"
     )
     print_table(rates)
     print(

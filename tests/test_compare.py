@@ -88,11 +88,11 @@ def test_cautions_are_given(ico2, metric):
 
 
 def test_a_latency_effect_that_rests_on_strays_is_flagged(ico2, metric):
-    stcs, groups = simulate_two_groups(8, src=ico2, **ALIKE | {"n_times": 24})
-    for stc in stcs[-2:]:
+    stcs, groups = simulate_two_groups(16, src=ico2, **ALIKE | {"n_times": 24})
+    for stc in stcs[-6:]:
         stc.data[:] = np.roll(stc.data, 8, axis=1)
     with pytest.warns(
-        RuntimeWarning, match=r"rests on.*'14', '15'.*\+(19|20)\.\d ms becomes .0\.\d ms"
+        RuntimeWarning, match=r"rests on.*'26'.*\+(29|30)\.\d ms becomes .[01]\.\d ms"
     ):
         compare_groups(stcs, groups, metric, rng=0)
 

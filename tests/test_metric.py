@@ -84,7 +84,8 @@ def test_operators_and_their_files_keep_the_distances(ico2, metric, tmp_path):
         eeg_info(), forward, mne.make_ad_hoc_cov(eeg_info()), depth=None
     )
     kept = np.concatenate([forward["src"][0]["vertno"], 162 + forward["src"][1]["vertno"]])
-    assert len(kept) < 324
+    if mne.utils.check_version("mne", "1.13"):  # older ones may keep sources outside a sphere
+        assert len(kept) < 324
     forward.save(tmp_path / "a-fwd.fif")
     mne.minimum_norm.write_inverse_operator(tmp_path / "a-inv.fif", inverse)
     for src in forward, inverse, tmp_path / "a-fwd.fif", str(tmp_path / "a-inv.fif"):

@@ -22,7 +22,7 @@ from .parser import OPTION_FLAGS
 from .participants import Person, Problems, read_participants
 
 # One thread's time for a pair of real EEG frames, for each node.
-_SECONDS_PER_NODE = 5.5e-8
+_SECONDS_PER_NODE = 4e-8
 
 
 def run(args: Namespace) -> None:

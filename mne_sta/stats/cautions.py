@@ -7,6 +7,7 @@ import numpy as np
 from ..utils.checks import abridge
 from ..utils.typing import Array
 from .design import Design
+from .linear import Contrast
 from .permutation_tests import PermdispResult
 from .summary import ALPHA
 
@@ -26,26 +27,24 @@ def unequal_dispersion(dispersion: PermdispResult, design: Design) -> Iterator[s
 
 
 def stray_latencies(
-    latencies: Array, tstep: float, names: list[str], design: Design
+    latencies: Array, tstep: float, names: list[str], design: Design, contrasts: list[Contrast]
 ) -> Iterator[str]:
-    """Tell if people who match the rest only at a far lag have moved the effect."""
-    codes = design.members.argmax(axis=1)
-    medians = np.array([np.median(latencies[members > 0]) for members in design.members.T])
-    offsets = np.abs(latencies - medians[codes])
+    """Tell if people who match the rest only at a far lag have moved a whole interval."""
+    medians = design.members @ [np.median(latencies[members > 0]) for members in design.members.T]
+    offsets = np.abs(latencies - medians)
     stray = offsets > max(_STRAY_DEVIATIONS * 1.4826 * np.median(offsets), _STRAY_FRAMES * tstep)
-    tamed = np.where(stray, medians[codes], latencies)
-    effects = np.array([design.contrast(pair) for pair in design.pairs]) @ np.column_stack(
-        [latencies, tamed]
-    )
-    found, without = effects[np.argmax(np.ptp(effects, axis=1))]
-    if abs(found - without) > max(tstep / 2, abs(without) / 4):
-        yield (
-            f"The latency effect rests on people who are far from their own group "
-            f"({abridge(np.array(names)[stray].tolist())}): with them at its median, "
-            f"{1000 * found:+.1f} ms becomes {1000 * without:+.1f} ms. Their waveforms may be "
-            "unlike the others' rather than shifted. Set max_lag to the longest plausible delay, "
-            "or narrow tmin and tmax to one component."
-        )
+    for contrast in contrasts if stray.any() else []:
+        found, low, high = contrast.of_scores(latencies)
+        without = contrast.weights @ np.where(stray, medians, latencies)
+        if not low <= without <= high:
+            yield (
+                "The latency effect rests on people who are far from their own group "
+                f"({abridge(np.array(names)[stray].tolist())}): with them at its median, "
+                f"{1000 * found:+.1f} ms becomes {1000 * without:+.1f} ms. Their waveforms may be "
+                "unlike the others' rather than shifted. Set max_lag to the longest plausible "
+                "delay, or narrow tmin and tmax to one component."
+            )
+            return
 
 
 def lag_at_the_edge(

@@ -97,7 +97,7 @@ def compare_groups(
         *["Some frame costs did not converge, so the figures may be inaccurate."]
         * (not scores.table.converged),
         *unequal_dispersion(dispersion, design),
-        *stray_latencies(scores.latencies, scores.tstep, cohort.names, design),
+        *stray_latencies(scores.latencies, scores.tstep, cohort.names, design, contrasts),
         *lag_at_the_edge(scores.latencies, scores.tstep, cohort.names, scores.reach),
     ]
     for caution in cautions:

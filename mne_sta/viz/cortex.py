@@ -121,7 +121,7 @@ def open_window(
     mapper = pyvista.DataSetMapper(pyvista.PolyData())
     mapper.lookup_table = table
     plotter.add_scalar_bar(
-        scale.unit,
+        f"{scale.unit}\n",
         mapper=mapper,
         color="black",
         position_x=0.58,

@@ -14,7 +14,7 @@ _MOST_NAMES = 30
 
 def plot_matrix(d: Any, ax: Any, show: bool) -> Any:
     """Draw the matrix with each group's members together."""
-    fig, (ax,) = get_axes(ax, (6.6, 5.4))
+    fig, (ax,) = get_axes(ax, (6.6, 5.4), layout="compressed")
     levels, codes = encode(d.groups or [None] * len(d))
     order = np.argsort(codes, kind="stable")
     others = d.data[~np.eye(len(d), dtype=bool)]

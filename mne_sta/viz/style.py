@@ -24,7 +24,7 @@ def get_axes(
 ) -> tuple[Any, Any]:
     """Return a figure and a flat array of axes: the caller's, or new ones."""
     if ax is None:
-        fig, ax = plt.subplots(*shape, figsize=size, layout="constrained", **kwargs)
+        fig, ax = plt.subplots(*shape, figsize=size, **{"layout": "constrained", **kwargs})
         return fig, np.ravel(ax)
     axes = np.ravel(ax)
     if len(axes) != shape[0] * shape[1]:
