@@ -138,9 +138,8 @@ class STATransformer(TransformerMixin, BaseEstimator):
         if not np.allclose(new.grid, training.grid, rtol=1e-6, atol=1e-3 / training.grid.sfreq):
             raise ValueError(
                 f"These estimates share {new.grid.tmin:g} to {new.grid.tmax:g} s, but training "
-                "was on "
-                f"{training.grid.tmin:g} to {training.grid.tmax:g} s. Set tmin and tmax to a "
-                "span that all have."
+                f"was on {training.grid.tmin:g} to {training.grid.tmax:g} s. Set tmin and tmax "
+                "to a span that all have."
             )
         if self.get_params()["signed"] == "auto" and new.is_signed and not training.is_signed:
             raise ValueError(

@@ -224,7 +224,8 @@ arguments = packing.pack_matrix(np.eye(4), "float32"), vectors, vectors, vectors
 fresh.compile(tuple(map(numba.typeof, arguments)))
 (code,) = fresh.inspect_llvm().values()
 # Numba's reference counting is compiled for the host.
-code = re.sub(r"(?s)define [^\\n]*@NRT_(\\w+)\\((\\S+) .*?\\n}", r"declare void @NRT_\\1(\\2)", code)
+definition = r"(?s)define [^\\n]*@NRT_(\\w+)\\((\\S+) .*?\\n}"
+code = re.sub(definition, r"declare void @NRT_\\1(\\2)", code)
 binding.initialize_all_targets()
 binding.initialize_all_asmprinters()
 target = binding.Target.from_triple("aarch64-unknown-linux-gnu")

@@ -106,9 +106,8 @@ def _expected_time(cohort: Cohort) -> str:
     )
     return (
         f"Expected time: about {max(1, round(seconds / size))} {unit} for "
-        f"{n_pairs * len(sizes):,.0f} pairs of "
-        f"frames on {n_threads} threads, and half a minute for the report. Focal data can take "
-        "three times as long."
+        f"{n_pairs * len(sizes):,.0f} pairs of frames on {n_threads} threads, and half a minute "
+        "for the report. Focal data can take five times as long."
     )
 
 

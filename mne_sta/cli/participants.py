@@ -137,8 +137,8 @@ class _Columns:
                 self.problems.add(
                     row,
                     f"{name} is {value!r}, which is not clearly one number. Write it without "
-                    "units or "
-                    f"thousands separators or, if it is a label, pass --categorical {name}.",
+                    "units or thousands separators or, if it is a label, pass "
+                    f"--categorical {name}.",
                 )
         return numbers
 

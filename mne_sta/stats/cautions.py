@@ -16,6 +16,12 @@ from .summary import ALPHA
 _STRAY_DEVIATIONS, _STRAY_FRAMES = 5.0, 3.0
 
 
+def unconverged(converged: bool) -> Iterator[str]:
+    """Keep the solver's warning with the result."""
+    if not converged:
+        yield "Some frame costs did not converge, so the figures may be inaccurate."
+
+
 def unequal_dispersion(dispersion: PermdispResult, design: Design) -> Iterator[str]:
     """Permutation tests assume that the groups are equally varied."""
     if dispersion.pvalue <= ALPHA:

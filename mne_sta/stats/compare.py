@@ -14,7 +14,7 @@ from ..source.log import log_level, shows_progress
 from ..source.options import OptionTypes, check_options, takes_options
 from ..utils.checks import abridge
 from ..utils.typing import Array, Seed
-from .cautions import lag_at_the_edge, stray_latencies, unequal_dispersion
+from .cautions import lag_at_the_edge, stray_latencies, unconverged, unequal_dispersion
 from .design import Design
 from .latency import LagProfiles
 from .linear import Contrast, gram_of_distances, gram_of_scores, rank_pvalues, sums_of_squares
@@ -94,8 +94,7 @@ def compare_groups(
     pvalue, effects = _test_effects(scores, design, contrasts, orders, overall_pvalues)
     dispersion = run_permdisp(squares, design, orders, is_exact)
     cautions = [
-        *["Some frame costs did not converge, so the figures may be inaccurate."]
-        * (not scores.table.converged),
+        *unconverged(scores.table.converged),
         *unequal_dispersion(dispersion, design),
         *stray_latencies(scores.latencies, scores.tstep, cohort.names, design, contrasts),
         *lag_at_the_edge(scores.latencies, scores.tstep, cohort.names, scores.reach),
