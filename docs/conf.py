@@ -26,8 +26,11 @@ default_role = "literal"
 html_theme = "pydata_sphinx_theme"
 html_title = "mne-sta"
 html_show_sourcelink = False
-html_theme_options = {"header_links_before_dropdown": 4, "footer_end": []}
-html_sidebars = {"index": []}
+# The tables and the code need the width of the right sidebar.
+html_theme_options = {"secondary_sidebar_items": [], "footer_end": []}
+html_context = {"default_mode": "light"}
+html_static_path, html_css_files = ["_static"], ["manual.css"]
+html_sidebars = {"index": [], "architecture": []}
 
 sphinx_gallery_conf = {
     "reset_modules": ("matplotlib", "reset.reset_logging"),

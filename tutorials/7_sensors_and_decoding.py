@@ -47,8 +47,9 @@ fig = metric.plot("Pz")
 # %%
 # The comparison
 # --------------
-# Positive and negative potentials are moved apart from each other. A bad channel is
-# interpolated, since silence there would look like a difference.
+# Positive and negative potentials are compared separately. A bad channel is interpolated,
+# since silence there would look like a difference. On real recordings, also set ``max_lag``
+# to the longest delay that is plausible: :doc:`/statistics` shows why.
 
 evokeds[0].info["bads"] = ["P2"]
 comparison = mne_sta.compare_groups(evokeds, groups, metric, rng=0, verbose=True)
