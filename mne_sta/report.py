@@ -15,7 +15,15 @@ from . import __version__
 from .source.space import SENSORS, Space
 from .stats import GroupComparison
 from .stats.embedding import OUTLIER_SCORE, outlier_scores
-from .stats.summary import EFFECTS, UNITS, finding, format_interval, format_p
+from .stats.summary import (
+    EFFECTS,
+    UNITS,
+    describe_design,
+    describe_permanova,
+    finding,
+    format_interval,
+    format_p,
+)
 from .viz import plot_brain
 from .viz.canvas import display_factor
 
@@ -116,11 +124,7 @@ def _finding(comparison: GroupComparison) -> str:
         )
         for effect, row in zip(EFFECTS, effects, strict=True)
     ]
-    notes = [
-        line
-        for line in repr(comparison).splitlines()
-        if line.startswith(("Groups:", "Adjusted", "PERMANOVA"))
-    ]
+    notes = [*describe_design(comparison), describe_permanova(comparison)]
     cautions = "".join(
         f'<p class="alert alert-warning">{escape(text)}</p>' for text in comparison.cautions
     )
@@ -210,9 +214,8 @@ def _outliers(comparison: GroupComparison) -> str:
     )
     return (
         f"<p>{n_outlying} of {len(scores)} people are unusually far from their own group "
-        "(robust z above "
-        f"{OUTLIER_SCORE}). The furthest are listed so that you can check their recordings; nobody "
-        f"was left out.</p>{_table(table)}"
+        f"(robust z above {OUTLIER_SCORE}). The furthest are listed so that you can check their "
+        f"recordings; nobody was left out.</p>{_table(table)}"
     )
 
 
@@ -237,8 +240,8 @@ def _methods(comparison: GroupComparison) -> str:
         f"Sinkhorn divergences (ε = {p['epsilon']:.4g}, γ = {p['gamma']:.4g}, relative "
         f"tolerance {p['tol']:g}).",
         "The ground cost was the squared distance "
-        f"{where.get(space.kind, 'within each structure')}, over "
-        f"its median, on {len(space.node_sizes)} nodes.",
+        f"{where.get(space.kind, 'within each structure')}, "
+        f"over its median, on {len(space.node_sizes)} nodes.",
         f"The span from {1000 * p['tmin']:.4g} to {1000 * p['tmax']:.4g} ms was taken in "
         f"{len(comparison.excess)} frames of {1000 * p['tstep']:.4g} ms"
         + (

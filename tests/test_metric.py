@@ -116,3 +116,10 @@ def test_bad_geometry_is_refused(ico2, tmp_path):
     (tmp_path / "a-src.fif").write_text("not a FIF file")
     with pytest.raises(ValueError, match="no source space"):
         compute_ground_metric(tmp_path / "a-src.fif")
+
+
+def test_mne_can_morph_on_the_template():
+    stc = mne.SourceEstimate(np.full((324, 1), 2.0), [np.arange(162)] * 2, 0, 0.01, "fsaverage")
+    folder = mne_sta.datasets.template_subjects_dir()
+    morphed = mne.compute_source_morph(stc, spacing=3, subjects_dir=folder).apply(stc)
+    assert_allclose(morphed.data, np.full((1284, 1), 2.0))

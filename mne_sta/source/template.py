@@ -15,6 +15,8 @@ from ..utils.checks import check_choice
 # Vertices in a hemisphere. Each grid is the first vertices of the next.
 ICO_SIZES = {"ico2": 162, "ico3": 642, "ico4": 2562, "ico5": 10242}
 _SURFACES = {"white": "white_matter", "pial": "pial", "inflated": "inflated", "sphere": "sphere"}
+# MNE morphs and smooths on this one. The template is registered to itself.
+_SURFACES["sphere.reg"] = "sphere"
 _OVERLAYS = {"curv": "curvature", "sulc": "sulcal"}
 _HEMIS = {"lh": "left", "rh": "right"}
 

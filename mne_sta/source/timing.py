@@ -84,10 +84,9 @@ def common_grid(
             f"The estimates share no time span: {early} ends at {end:g} s, and {late} starts "
             f"at {start:g} s. Give them the same time origin, or leave one out."
         )
+    margin = step * (1 + _SLACK)
     for name, value in ("tmin", tmin), ("tmax", tmax):
-        if value is not None and not start - step * (1 + _SLACK) <= value <= end + step * (
-            1 + _SLACK
-        ):
+        if value is not None and not start - margin <= value <= end + margin:
             raise ValueError(
                 f"{name}={value:g} s is outside {late if value < start else early}. The time span "
                 f"that all estimates share is {start:g} to {end:g} s; choose {name} within it."

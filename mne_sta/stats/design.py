@@ -98,9 +98,8 @@ class Design:
             alone = [name for name, columns in self.covariates.items() if not separable(columns)]
             raise ValueError(
                 "The groups are confounded with the covariates "
-                f"({abridge(alone or self.covariates)}): "
-                "these tell the groups apart by themselves, so the two effects cannot be "
-                "separated. Leave them out."
+                f"({abridge(alone or self.covariates)}): these tell the groups apart by "
+                "themselves, so the two effects cannot be separated. Leave them out."
             )
         if self.df_residual < 1:
             raise ValueError(

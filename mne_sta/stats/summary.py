@@ -27,18 +27,29 @@ def format_interval(effect: str, row: Array) -> tuple[str, str]:
     return estimate, f"{low} to {high}"
 
 
+def describe_design(comparison: Any) -> list[str]:
+    """Return a line on the groups, and one on any adjustments."""
+    members = comparison.subjects["group"].tolist()
+    sizes = ", ".join(f"{group} (n = {members.count(group)})" for group in comparison.groups)
+    adjusted = ", ".join(comparison.adjusted_for)
+    return [f"Groups: {sizes}", *([f"Adjusted for: {adjusted}"] if adjusted else [])]
+
+
+def describe_permanova(comparison: Any) -> str:
+    """Return a line on the test of the dissimilarities."""
+    test = comparison.permanova
+    return (
+        f"PERMANOVA on STA: pseudo-F = {test.statistic:.2f}, R2 = {test.r2:.2f}, "
+        f"{format_p(test.pvalue)}"
+    )
+
+
 def summarise(comparison: Any) -> str:
     """Return the lines that printing a comparison gives."""
-    sizes = comparison.subjects["group"].tolist()
     overall = comparison.permanova
     count = f"all {overall.n_permutations + 1}" if overall.exact else overall.n_permutations
-    lines = [
-        "Groups: "
-        + ", ".join(f"{group} (n = {sizes.count(group)})" for group in comparison.groups),
-        f"Any difference: {format_p(comparison.pvalue)} ({count} permutations)",
-    ]
-    if comparison.adjusted_for:
-        lines.append(f"Adjusted for: {', '.join(comparison.adjusted_for)}")
+    lines = describe_design(comparison)
+    lines.append(f"Any difference: {format_p(comparison.pvalue)} ({count} permutations)")
     for first, second, rows in _by_pair(comparison):
         lines.append(f"{second} against {first}:")
         for effect, row in zip(EFFECTS, rows, strict=True):
@@ -47,10 +58,7 @@ def summarise(comparison: Any) -> str:
                 f"  {effect:<10} {estimate:>6} {UNITS[effect]:<2} (95% CI {interval}), "
                 f"{format_p(row[3])}, corrected {format_p(row[4])}"
             )
-    lines.append(
-        f"PERMANOVA on STA: pseudo-F = {overall.statistic:.2f}, R2 = {overall.r2:.2f}, "
-        f"{format_p(overall.pvalue)}"
-    )
+    lines.append(describe_permanova(comparison))
     lines += [f"Caution: {caution}" for caution in comparison.cautions]
     return "\n".join(lines)
 

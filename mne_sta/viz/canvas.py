@@ -62,9 +62,8 @@ class Canvas:
             check_choice("surface", surface, ("inflated", "white", "pial"))
             self._vertices = dict(zip(HEMIS, estimate.vertices, strict=True))
             for index, side in enumerate(HEMIS):
-                if (hemi in ("both", side) or (hemi is None and len(places[index]))) and src[index][
-                    "nuse"
-                ]:
+                is_wanted = hemi in ("both", side) or (hemi is None and len(places[index]))
+                if is_wanted and src[index]["nuse"]:
                     self._surfaces.append(Surface(src[index], side, surface, subjects_dir))
                     places[index] = self._surfaces[-1].points[self._vertices[side]]
             if not self._surfaces:
