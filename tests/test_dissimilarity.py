@@ -223,7 +223,8 @@ def test_mixed_spacings_are_refused(order):
 def test_options_are_the_same_for_editors_help_and_docs():
     assert tuple(options.OptionTypes.__annotations__) == options.NAMES
     assert inspect.signature(compute_sta).parameters["gamma"].default == 1.0
-    assert all(f" {name}" in compute_sta.__doc__ for name in options.NAMES)
+    entries = [line.split(" : ")[0] for line in inspect.getdoc(compute_sta).splitlines()]
+    assert set(options.NAMES) <= {name for entry in entries for name in entry.split(", ")}
     with pytest.raises(TypeError, match="Did you mean 'gamma'"):
         compute_sta(None, None, None, gama=1)
 
