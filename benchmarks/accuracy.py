@@ -3,7 +3,7 @@
 import warnings
 
 import numpy as np
-from common import print_machine, print_table
+from common import allowance, print_machine, print_table
 
 import mne_sta
 from mne_sta import core
@@ -31,8 +31,7 @@ def worst_share(cost, epsilon, gamma, rng):
     exact = core.sinkhorn_divergence(
         x, y, cost, epsilon=epsilon, gamma=gamma, tol=1e-8, backend="numpy"
     )
-    allowed = 1e-3 * (np.abs(exact) + 1e-3 * gamma * np.add.outer(x.sum(axis=1), y.sum(axis=1)))
-    return np.max(np.abs(found - exact) / allowed)
+    return np.max(np.abs(found - exact) / allowance(exact, x, y, gamma, 1e-3))
 
 
 if __name__ == "__main__":

@@ -97,6 +97,11 @@ def warm_up():
         core.sta(frames[:2], frames[2:], core.Grid((12, 12)), epsilon=0.05, beta=0.1, tol=tol)
 
 
+def allowance(exact, x, y, gamma, tol):
+    """Return the error that the accuracy promise allows each pair of frames."""
+    return tol * (np.abs(exact) + 1e-3 * gamma * np.add.outer(x.sum(axis=1), y.sum(axis=1)))
+
+
 def neighbour_accuracy(matrix, labels, n_neighbours):
     """Return the leave-one-out accuracy of a vote among the nearest neighbours."""
     codes = np.unique(labels, return_inverse=True)[1]

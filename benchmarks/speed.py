@@ -12,7 +12,7 @@ import warnings
 
 import numpy as np
 import ot
-from common import best_time, eeg_cohort, print_machine, print_table
+from common import allowance, best_time, eeg_cohort, print_machine, print_table
 from threadpoolctl import threadpool_limits
 
 import mne_sta
@@ -109,7 +109,7 @@ def prepare_pot(x, y, cost):
     for k, frame in enumerate(x[:, None]):
         target = converged(frame, y, kernel)
         exact[k] = target - own[k]
-        allowed = allowance(exact[k], frame, y)[0]
+        allowed = allowance(exact[k], frame, y, GAMMA, TOL)[0]
         steps = enumerate(textbook(frame, y, kernel), 1)
         counts.append(next(n for n, found in steps if (abs(found - target) <= allowed).all()))
         scalings = np.exp(pot(frame[0], y, cost, counts[-1]))
@@ -141,12 +141,8 @@ def compare(x, y, cost):
         "POT's iterations": f"{np.mean(counts):.0f}",
         "ratio": f"{peer / ours:.0f}×",
         "largest relative error": f"{np.max(error / np.abs(exact)):.1e}",
-        "share of the promise": f"{np.max(error / allowance(exact, *few)):.2f}",
+        "share of the promise": f"{np.max(error / allowance(exact, *few, GAMMA, TOL)):.2f}",
     }
-
-
-def allowance(exact, x, y):
-    return TOL * (np.abs(exact) + 1e-3 * GAMMA * np.add.outer(x.sum(axis=1), y.sum(axis=1)))
 
 
 def gemm_gflops(n_threads, size=3072):

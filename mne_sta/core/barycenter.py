@@ -65,7 +65,8 @@ def sta_barycenter(
     source = Affinities([*series, mean], transport, resources, max_lag=max_lag)
     with progress_bar(_MOST_ROUNDS + 1, "Averaging", progress) as report:
         own = own_costs(source, members)
-        softness = auto_beta(own) if beta == "auto" else float(beta)
+        own_spread = auto_beta(own)
+        softness = own_spread if beta == "auto" else float(beta)
         own_value = weights @ [accumulate(costs, softness)[-1, -1] for costs in own]
 
         def evaluate(frames: Array) -> _Candidate:
@@ -85,7 +86,7 @@ def sta_barycenter(
         best = evaluate(mean)
         history = [best.objective]
         report(1)
-        are_alike = best.mean_cost(weights) <= _ALIKE * auto_beta(own) + 1e-6 * mean.sum(1).mean()
+        are_alike = best.mean_cost(weights) <= _ALIKE * own_spread + 1e-6 * mean.sum(1).mean()
         for round_ in range(0 if are_alike else _MOST_ROUNDS):
             # Warping keeps whatever timing it starts from, and soft weights blur it. So
             # rigid shifts set the timing, and the cheapest paths refine it.

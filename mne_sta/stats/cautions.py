@@ -7,7 +7,7 @@ import numpy as np
 from ..utils.checks import abridge
 from ..utils.typing import Array
 from .design import Design
-from .linear import Contrast
+from .linear import Contrast, robust_sd
 from .permutation_tests import PermdispResult
 from .summary import ALPHA
 
@@ -38,7 +38,7 @@ def stray_latencies(
     """Tell if people who match the rest only at a far lag have moved a whole interval."""
     medians = design.members @ [np.median(latencies[members > 0]) for members in design.members.T]
     offsets = np.abs(latencies - medians)
-    stray = offsets > max(_STRAY_DEVIATIONS * 1.4826 * np.median(offsets), _STRAY_FRAMES * tstep)
+    stray = offsets > max(_STRAY_DEVIATIONS * robust_sd(offsets), _STRAY_FRAMES * tstep)
     for contrast in contrasts if stray.any() else []:
         found, low, high = contrast.of_scores(latencies)
         without = contrast.weights @ np.where(stray, medians, latencies)

@@ -7,7 +7,7 @@ from ..dissimilarity import Dissimilarity
 from ..source.labels import encode
 from ..utils.checks import check_choice, check_rng
 from ..utils.typing import Array, Seed
-from .linear import gram_of_distances
+from .linear import gram_of_distances, robust_sd
 
 _LEAST_FOR_TSNE = 50
 OUTLIER_SCORE = 3.5
@@ -63,6 +63,6 @@ def outlier_scores(d: Dissimilarity) -> pd.DataFrame:
         own = np.median(others, axis=1)
         excess = own - np.median(own)
         # In a small or uniform group the spread can be next to nothing.
-        spread = max(1.4826 * np.median(np.abs(excess)), 0.1 * np.median(own)) or 1.0
+        spread = max(robust_sd(excess), 0.1 * np.median(own)) or 1.0
         table.loc[members, ["distance", "score"]] = np.column_stack([own, excess / spread])
     return table.sort_values("score", ascending=False)

@@ -14,6 +14,11 @@ _TIE = 1e-10
 _MOST_VALUES = 2_000_000
 
 
+def robust_sd(offsets: Array) -> float:
+    """Estimate a standard deviation from offsets about a median, ignoring outliers."""
+    return float(1.4826 * np.median(np.abs(offsets)))
+
+
 def gram_of_distances(squares: Array) -> Array:
     """Return the inner products about the centroid. Offsets of rows and columns cancel."""
     means = squares.mean(axis=0)

@@ -5,6 +5,7 @@ import numpy as np
 from ..core.affinity import Affinities, Resources
 from ..source.cohort import Cohort
 from ..utils.typing import Array
+from .linear import robust_sd
 
 # A node responds if it stands this many robust standard deviations above the median
 # node, or reaches this share of the way from there to the peak.
@@ -28,7 +29,7 @@ def response_map(frames: Array) -> Array:
         response = frames.mean(axis=0)
     present = frames.any(axis=0)
     level = np.median(response[present])
-    noise = 1.4826 * np.median(np.abs(response[present] - level))
+    noise = robust_sd(response[present] - level)
     if present.mean() < 0.1:  # a sparse estimate has no noise to measure
         level = noise = 0.0
     threshold = level + min(_NOISE_CEILING * noise, _HALF_MAXIMUM * (response.max() - level))

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from ..utils.typing import Array
 from .colours import Scale
 from .opengl import has_opengl, quiet_vtk
-from .style import draw_arrows
+from .style import draw_arrows, draw_caption
 from .surface import Surface
 
 # Where the eye is, for the left hemisphere, and which way is up.
@@ -56,15 +56,7 @@ def draw_still(ax: Any, panels: Sequence[Panel], colours: dict[str, Array]) -> N
         shift = np.array([left - low[0], *(-(low + high)[1:] / 2)])
         meshes.append((points + shift, panel.surface.faces, colours[panel.surface.hemi]))
         draw_arrows(ax, _in_sight(panel.arrows @ panel.frame + shift, points + shift))
-        middle = left + (high - low)[0] / 2
-        ax.annotate(
-            panel.caption,
-            (middle, 0),
-            xycoords=("data", "axes fraction"),
-            ha="center",
-            va="top",
-            fontsize="small",
-        )
+        draw_caption(ax, panel.caption, left + (high - low)[0] / 2)
         left += (high - low)[0] + _GAP
     top = max(points[:, 1].max() for points, _, _ in meshes) + _GAP / 2
     extent = (-_GAP / 2, left - _GAP / 2, -top, top)

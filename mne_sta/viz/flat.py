@@ -8,7 +8,7 @@ import numpy as np
 from ..source.sensors import sphere_centre
 from ..utils.typing import Array
 from .colours import Scale
-from .style import draw_arrows
+from .style import draw_arrows, draw_caption
 
 _HEAD_RADIUS = 0.095
 _PROJECTIONS = {"Sagittal": (1, 2), "Coronal": (0, 2), "Axial": (0, 1)}
@@ -50,14 +50,7 @@ def draw_projections(ax: Any, points: Array, values: Array, scale: Scale, arrows
         ax.scatter(*(flat + shift)[order].T, c=colours, s=size, marker="s", linewidths=0)
         draw_arrows(ax, arrows[:, :, plane] + shift)
         width = np.ptp(flat[:, 0])
-        ax.annotate(
-            name,
-            (left + width / 2, 0),
-            xycoords=("data", "axes fraction"),
-            ha="center",
-            va="top",
-            fontsize="small",
-        )
+        draw_caption(ax, name, left + width / 2)
         left += width + 25
     ax.set_aspect("equal")
     ax.margins(0.04, 0.08)

@@ -62,6 +62,18 @@ def add_legend(ax: Any, handles: Sequence[Any], names: Sequence[Any]) -> None:
         text.set(text=shorten(name), parse_math=False)
 
 
+def draw_caption(ax: Any, text: str, middle: float) -> None:
+    """Name a view, under the axes."""
+    ax.annotate(
+        text,
+        (middle, 0),
+        xycoords=("data", "axes fraction"),
+        ha="center",
+        va="top",
+        fontsize="small",
+    )
+
+
 def draw_arrows(ax: Any, arrows: Any) -> None:
     """Draw arrows, given as (n_arrows, 2, 2), that show on any colour."""
     if len(arrows):
