@@ -35,7 +35,8 @@ def sensor_space(info: mne.Info, ch_type: str | None) -> tuple[Space, Array]:
     if unplaced.all():
         raise ValueError(
             "The channels have no positions. Set a montage first, for example with "
-            "evoked.set_montage('standard_1005', match_case=False)."
+            "evoked.set_montage(name, match_case=False) and a name from "
+            "mne.channels.get_builtin_montages()."
         )
     if unplaced.any():
         raise ValueError(
