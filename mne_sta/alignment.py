@@ -7,9 +7,9 @@ import numpy as np
 
 from .core.dtw import alignment_weights
 from .core.table import sta_table
-from .source.cohort import prepare_cohort
-from .source.log import log_level, shows_progress
-from .source.options import OptionTypes, check_options, takes_options
+from .cohort.prepare import prepare_cohort
+from .log import log_level, shows_progress
+from .cohort.options import OptionTypes, check_options, takes_options
 from .utils.docs import fill_doc
 from .utils.typing import Array
 

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .core.barycenter import sta_barycenter
-from .source.cohort import prepare_cohort
-from .source.log import log_level, shows_progress
-from .source.options import OptionTypes, check_options, takes_options
-from .source.reading import check_length
+from .cohort.prepare import prepare_cohort
+from .log import log_level, shows_progress
+from .cohort.options import OptionTypes, check_options, takes_options
+from .cohort.reading import check_length
 from .utils.typing import Array
 
 

@@ -9,10 +9,10 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .core.table import auto_beta, own_costs, sta_table
-from .source.cohort import Cohort, prepare_cohort
-from .source.log import log_level, shows_progress
-from .source.options import NAMES, Options, OptionTypes, check_names, check_options, takes_options
-from .source.reading import check_alike
+from .cohort.prepare import Cohort, prepare_cohort
+from .log import log_level, shows_progress
+from .cohort.options import NAMES, Options, OptionTypes, check_names, check_options, takes_options
+from .cohort.reading import check_alike
 from .utils.docs import fill_doc
 from .utils.typing import Array
 

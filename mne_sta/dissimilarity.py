@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from .core.table import sta_table
-from .source.cohort import prepare_cohort
-from .source.labels import check_labels, encode
-from .source.log import log_level, shows_progress
-from .source.options import OptionTypes, check_options, takes_options
+from .cohort.prepare import prepare_cohort
+from .cohort.labels import check_labels, encode
+from .log import log_level, shows_progress
+from .cohort.options import OptionTypes, check_options, takes_options
 from .utils.docs import fill_doc
 from .utils.hdf5 import read_result, to_json, write_result
 from .utils.typing import Array, PathLike, Seed

@@ -15,7 +15,7 @@ from sklearn.neighbors import KNeighborsClassifier
 
 import mne_sta
 from mne_sta import compute_alignment, compute_dissimilarity, compute_sta, core
-from mne_sta.source import options, reading
+from mne_sta.cohort import options, reading
 
 RAW = {"scale": None, "debias": False, "beta": 0.1, "tol": 1e-7}
 

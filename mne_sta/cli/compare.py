@@ -11,8 +11,8 @@ import numpy as np
 from ..backends.threads import count_threads
 from ..barycenter import compute_barycenter
 from ..core.tiles import within_lag
-from ..source.cohort import Cohort, prepare_cohort
-from ..source.options import check_options
+from ..cohort.prepare import Cohort, prepare_cohort
+from ..cohort.options import check_options
 from ..stats import compare_groups
 from ..stats.design import Design
 from ..utils.checks import check_count

@@ -4,9 +4,9 @@ from argparse import Namespace
 from collections import Counter
 from typing import Any
 
-from ..source.estimates import finest_grid, ico_grid, kind_of, load_estimate, pool_estimate
+from ..cohort.estimates import finest_grid, ico_grid, kind_of, load_estimate, pool_estimate
 from ..source.metric import GroundMetric, compute_ground_metric
-from ..source.reading import who
+from ..cohort.reading import who
 from ..source.space import SENSORS
 from ..source.template import template_src
 from .participants import Person, Problems

@@ -1,1 +1,1 @@
-"""MNE objects to arrays: the ground metric, pooling, the time grid and the scale."""
+"""Anatomy: the ground metric, the mesh, the sensors and the template."""

@@ -14,7 +14,7 @@ from ..utils.checks import check_choice, check_count
 from ..utils.docs import fill_doc
 from ..utils.progress import progress_bar
 from ..utils.typing import Array, PathLike, Verbose
-from .log import log_level, shows_progress
+from ..log import log_level, shows_progress
 from .mesh import build_graph, pairwise_distances, spread_nodes
 from .sensors import scalp_distances, sensor_space
 from .space import SENSORS, Space

@@ -9,9 +9,9 @@ import numpy as np
 from ..core.table import StaTable, sta_table
 from ..core.tiles import Affinity
 from ..dissimilarity import Dissimilarity
-from ..source.cohort import Cohort, prepare_cohort
-from ..source.log import log_level, shows_progress
-from ..source.options import OptionTypes, check_options, takes_options
+from ..cohort.prepare import Cohort, prepare_cohort
+from ..log import log_level, shows_progress
+from ..cohort.options import OptionTypes, check_options, takes_options
 from ..utils.checks import abridge
 from ..utils.typing import Array, Seed
 from .cautions import lag_at_the_edge, stray_latencies, unconverged, unequal_dispersion

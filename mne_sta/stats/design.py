@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import orth
 
-from ..source.labels import check_labels, encode
+from ..cohort.labels import check_labels, encode
 from ..utils.checks import abridge, check_count, check_rng
 from ..utils.typing import Array, Seed
 

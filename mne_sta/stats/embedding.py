@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..dissimilarity import Dissimilarity
-from ..source.labels import encode
+from ..cohort.labels import encode
 from ..utils.checks import check_choice, check_rng
 from ..utils.typing import Array, Seed
 from .linear import gram_of_distances, robust_sd

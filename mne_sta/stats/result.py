@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ..dissimilarity import Dissimilarity
-from ..source.labels import encode
+from ..cohort.labels import encode
 from ..source.space import Space
 from ..utils.checks import check_choice
 from ..utils.docs import fill_doc

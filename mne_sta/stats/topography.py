@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..core.affinity import Affinities, Resources
-from ..source.cohort import Cohort
+from ..cohort.prepare import Cohort
 from ..utils.typing import Array
 from .linear import robust_sd
 

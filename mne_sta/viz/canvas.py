@@ -6,7 +6,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..source.estimates import check_vertices, finest_grid, kind_of
+from ..cohort.estimates import check_vertices, finest_grid, kind_of
 from ..source.metric import HEMIS, read_source_space, split_labels
 from ..source.sensors import sensor_space
 from ..source.space import SENSORS

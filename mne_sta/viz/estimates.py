@@ -7,10 +7,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from ..core.plans import mean_moves
-from ..source.cohort import Cohort, prepare_cohort
-from ..source.log import log_level
+from ..cohort.prepare import Cohort, prepare_cohort
+from ..log import log_level
 from ..source.metric import HEMIS, GroundMetric
-from ..source.options import NAMES, check_options
+from ..cohort.options import NAMES, check_options
 from ..source.space import SENSORS
 from ..utils.checks import abridge, check_choice, check_count, check_number
 from ..utils.docs import fill_doc

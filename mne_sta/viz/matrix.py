@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..source.labels import encode
+from ..cohort.labels import encode
 from ..stats.embedding import embed
 from ..utils.typing import Seed
 from .style import add_legend, finish, get_axes, group_style, set_names

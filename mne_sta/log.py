@@ -6,7 +6,7 @@ from typing import Any
 
 import mne
 
-from ..utils.typing import Verbose
+from .utils.typing import Verbose
 
 
 def log_level(verbose: Verbose) -> AbstractContextManager[Any]:

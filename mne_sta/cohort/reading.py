@@ -23,9 +23,9 @@ from .estimates import (
     name_of_file,
     pool_estimate,
 )
-from .log import shows_progress
-from .metric import GroundMetric, compute_ground_metric
-from .template import ICO_SIZES, template_src
+from ..log import shows_progress
+from ..source.metric import GroundMetric, compute_ground_metric
+from ..source.template import ICO_SIZES, template_src
 from .timing import Sampling
 
 # Estimates cannot be binned until all their times are known. Past this many bytes, they

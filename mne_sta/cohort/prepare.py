@@ -17,7 +17,7 @@ from ..core.table import FrameCosts
 from ..core.transport import Transport, make_transport
 from ..utils.typing import Array
 from .estimates import Processing
-from .metric import GroundMetric
+from ..source.metric import GroundMetric
 from .options import Options
 from .reading import Recordings
 from .timing import TimeGrid, common_grid

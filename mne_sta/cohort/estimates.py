@@ -12,10 +12,10 @@ from scipy import sparse
 
 from ..utils.checks import abridge
 from ..utils.typing import Array, PathLike
-from .metric import same_subject
-from .sensors import Channels, match_channels
-from .space import SENSORS, Space
-from .template import ICO_SIZES
+from ..source.metric import same_subject
+from ..source.sensors import Channels, match_channels
+from ..source.space import SENSORS, Space
+from ..source.template import ICO_SIZES
 from .timing import Sampling
 
 _KINDS = {

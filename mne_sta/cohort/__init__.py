@@ -1,0 +1,1 @@
+"""People: reading their estimates, checking like against like, labels, time and options."""
