@@ -5,11 +5,11 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from .cohort.options import OptionTypes, check_options, takes_options
+from .cohort.prepare import prepare_cohort
 from .core.dtw import alignment_weights
 from .core.table import sta_table
-from .cohort.prepare import prepare_cohort
 from .log import log_level, shows_progress
-from .cohort.options import OptionTypes, check_options, takes_options
 from .utils.docs import fill_doc
 from .utils.typing import Array
 

@@ -6,11 +6,11 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .core.barycenter import sta_barycenter
-from .cohort.prepare import prepare_cohort
-from .log import log_level, shows_progress
 from .cohort.options import OptionTypes, check_options, takes_options
+from .cohort.prepare import prepare_cohort
 from .cohort.reading import check_length
+from .core.barycenter import sta_barycenter
+from .log import log_level, shows_progress
 from .utils.typing import Array
 
 
@@ -60,7 +60,7 @@ def compute_barycenter(
         steps = ", ".join(f"{value:.5g}" for value in result.objective)
         mne.utils.logger.info(f"Mean STA to the estimates, from their plain mean on: {steps}")
     frames = cohort.net(result.frames) * (shares @ cohort.divisors)
-    return cohort.metric._space.to_estimate(frames, cohort.grid.times[0], cohort.grid.tstep)
+    return cohort.metric.space.to_estimate(frames, cohort.grid.times[0], cohort.grid.tstep)
 
 
 def _check_weights(weights: ArrayLike | None, n_estimates: int) -> Array:

@@ -8,11 +8,12 @@ import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .core.table import auto_beta, own_costs, sta_table
-from .cohort.prepare import Cohort, prepare_cohort
-from .log import log_level, shows_progress
+from .cohort.frames import Cohort
 from .cohort.options import NAMES, Options, OptionTypes, check_names, check_options, takes_options
+from .cohort.prepare import prepare_cohort
 from .cohort.reading import check_alike
+from .core.table import auto_beta, own_costs, sta_table
+from .log import log_level, shows_progress
 from .utils.docs import fill_doc
 from .utils.typing import Array
 

@@ -9,11 +9,12 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from .core.table import sta_table
-from .cohort.prepare import prepare_cohort
+from .cohort.frames import Cohort
 from .cohort.labels import check_labels, encode
-from .log import log_level, shows_progress
 from .cohort.options import OptionTypes, check_options, takes_options
+from .cohort.prepare import prepare_cohort
+from .core.table import sta_table
+from .log import log_level, shows_progress
 from .utils.docs import fill_doc
 from .utils.hdf5 import read_result, to_json, write_result
 from .utils.typing import Array, PathLike, Seed
@@ -81,7 +82,7 @@ class Dissimilarity:
         ----------
         %(save)s
         """
-        write_result(fname, "dissimilarity", self._to_dict(), overwrite)
+        write_result(fname, "dissimilarity", self.to_dict(), overwrite)
 
     @fill_doc
     def plot(self, *, ax: Any = None, show: bool = True) -> Any:
@@ -142,12 +143,20 @@ class Dissimilarity:
         means = "" if self.groups is None else self.group_means().to_html()
         return f"<p>{escape(repr(self))}</p>{means}"
 
-    def _to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
+        """Return plain data, to be stored.
+
+        :meta private:
+        """
         labels = {name: to_json(getattr(self, name)) for name in ("names", "groups", "params")}
         return {"data": self.data, "converged": bool(self.converged), **labels}
 
     @classmethod
-    def _from_dict(cls, stored: dict[str, Any]) -> "Dissimilarity":
+    def from_dict(cls, stored: dict[str, Any]) -> "Dissimilarity":
+        """Undo ``to_dict``.
+
+        :meta private:
+        """
         labels = {name: json.loads(stored[name]) for name in ("names", "groups", "params")}
         return cls(data=stored["data"], converged=bool(stored["converged"]), **labels)
 
@@ -165,7 +174,7 @@ def read_dissimilarity(fname: PathLike) -> Dissimilarity:
     dissimilarity : Dissimilarity
         The matrix with its names, groups and parameters.
     """
-    return Dissimilarity._from_dict(read_result(fname, "dissimilarity"))
+    return Dissimilarity.from_dict(read_result(fname, "dissimilarity"))
 
 
 @takes_options
@@ -234,3 +243,25 @@ def compute_dissimilarity(
             for values, beta in zip(table.values, table.betas, strict=True)
         ]
     return results if isinstance(checked.beta, list) else results[0]
+
+
+def solve_cohort(
+    cohort: Cohort, groups: list[Any] | None, pair_weights: Array
+) -> tuple[Dissimilarity, Array]:
+    """Return the matrix, and weighted sums of the costs of simultaneous frames.
+
+    ``pair_weights`` is (n_sums, n_estimates, n_estimates), and the sums (n_frames, n_sums).
+    """
+    sums = np.zeros((len(cohort.grid.times), len(pair_weights)))
+
+    def observe(pair: Any, costs: Array) -> None:
+        if pair.i != pair.j:
+            sums[:] += 2 * np.outer(costs.diagonal(), pair_weights[:, pair.i, pair.j])
+
+    options = cohort.options
+    with cohort.frame_costs() as source:
+        table = sta_table(
+            source, options.betas, options.debias, observe=observe, progress=shows_progress()
+        )
+    params = cohort.params(table.betas[0])
+    return Dissimilarity(table.values[0], cohort.names, groups, params, table.converged), sums

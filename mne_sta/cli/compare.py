@@ -3,16 +3,13 @@
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import redirect_stdout
 from typing import Any
 
-import numpy as np
-
-from ..backends.threads import count_threads
 from ..barycenter import compute_barycenter
-from ..core.tiles import within_lag
-from ..cohort.prepare import Cohort, prepare_cohort
+from ..cohort.forecast import expected_time
 from ..cohort.options import check_options
+from ..cohort.prepare import prepare_cohort
 from ..stats import compare_groups
 from ..stats.design import Design
 from ..utils.checks import check_count
@@ -20,9 +17,7 @@ from .files import check_files, load
 from .outputs import check_folder, write_results
 from .parser import OPTION_FLAGS
 from .participants import Person, Problems, read_participants
-
-# One thread's time for a pair of real EEG frames, for each node.
-_SECONDS_PER_NODE = 4e-8
+from .scheduler import connect
 
 
 def run(args: Namespace) -> None:
@@ -54,11 +49,9 @@ def run(args: Namespace) -> None:
         _print_people(people)
         with redirect_stdout(sys.stderr):
             Design(names, groups, strata, covariates)
-            print(
-                _expected_time(prepare_cohort(estimates(), metric, check_options(options), names))
-            )
+            print(expected_time(prepare_cohort(estimates(), metric, check_options(options), names)))
         return
-    with redirect_stdout(sys.stderr), _connect(args.scheduler) as client:
+    with redirect_stdout(sys.stderr), connect(args.scheduler) as client:
         options["client"] = client
         comparison = compare_groups(
             estimates(),
@@ -85,44 +78,3 @@ def _print_people(people: list[Person]) -> None:
         stratum = [] if person.stratum is None else [f"stratum={person.stratum}"]
         covariates = [f"{name}={value}" for name, value in person.covariates.items()]
         print(person.name, person.group, person.path, *stratum, *covariates, sep="\t")
-
-
-def _expected_time(cohort: Cohort) -> str:
-    frames, blocks = np.arange(len(cohort.grid.times)), cohort.transport.blocks
-    n_pairs = within_lag(frames, frames, cohort.max_lag).sum() * len(cohort.names) ** 2 / 2
-    active = np.sum([np.any(one, axis=0) for one in cohort.frames], axis=0) > 0
-    sizes = [len(block.columns) for block in blocks if active[block.columns].any()]
-    n_threads = count_threads(cohort.options.n_jobs)
-    # Half-empty frames take about twice the iterations.
-    seconds = (
-        n_pairs
-        * sum(sizes)
-        * _SECONDS_PER_NODE
-        / n_threads
-        * (1 + (cohort.options.signed == "split"))
-    )
-    unit, size = next(
-        (u, s) for u, s in (("h", 3600), ("min", 60), ("s", 1)) if seconds >= 1.5 * s or s == 1
-    )
-    return (
-        f"Expected time: about {max(1, round(seconds / size))} {unit} for "
-        f"{n_pairs * len(sizes):,.0f} pairs of frames on {n_threads} threads, and half a minute "
-        "for the report. Focal data can take five times as long."
-    )
-
-
-@contextmanager
-def _connect(address: str | None) -> Iterator[Any]:
-    if address is None:
-        yield None
-        return
-    from ..core.cluster import Client
-
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise OSError(
-            f"No Dask scheduler answers at {address!r} ({error}). Check the address."
-        ) from error
-    with client:
-        yield client

@@ -5,8 +5,8 @@ from collections import Counter
 from typing import Any
 
 from ..cohort.estimates import finest_grid, ico_grid, kind_of, load_estimate, pool_estimate
-from ..source.metric import GroundMetric, compute_ground_metric
 from ..cohort.reading import who
+from ..source.metric import GroundMetric, compute_ground_metric
 from ..source.space import SENSORS
 from ..source.template import template_src
 from .participants import Person, Problems
@@ -50,7 +50,7 @@ def check_files(people: list[Person], args: Namespace, problems: Problems) -> Gr
         raise
     for person, own_grid in zip(readable, grids, strict=True):
         try:
-            pool_estimate(load(person, args), metric._space, who(person.name))
+            pool_estimate(load(person, args), metric.space, who(person.name))
         except ValueError as error:
             problems.add(person.row, str(error))
         else:

@@ -18,6 +18,7 @@ OPTION_FLAGS = {
     "tstep": "length of a frame in seconds, auto, or none for every sample",
     "max_lag": "largest lag that is aligned, in seconds",
     "tol": "relative accuracy of the frame costs",
+    "landmarks": "solve against this many frames only, or auto; for large cohorts",
     "backend": "auto, numba, numpy or cupy",
 }
 
@@ -104,6 +105,6 @@ def _add_cohort(add: Any) -> None:
 
 def _value(text: str) -> float | str | None:
     try:
-        return float(text)
+        return int(text) if text.isdecimal() else float(text)
     except ValueError:
         return None if text.lower() == "none" else text.lower()

@@ -10,12 +10,12 @@ import mne
 import numpy as np
 from scipy import sparse
 
-from ..utils.checks import abridge
-from ..utils.typing import Array, PathLike
 from ..source.metric import same_subject
-from ..source.sensors import Channels, match_channels
 from ..source.space import SENSORS, Space
 from ..source.template import ICO_SIZES
+from ..utils.checks import abridge
+from ..utils.typing import Array, PathLike
+from .channels import Channels, match_channels
 from .timing import Sampling
 
 _KINDS = {
@@ -46,6 +46,7 @@ class Pooled:
     power: Array
     processing: Processing
     channels: Channels | None = None
+    nave: float = np.nan
 
 
 def name_of_file(path: PathLike) -> str:
@@ -125,7 +126,9 @@ def pool_estimate(estimate: Any, space: Space, who: str) -> Pooled:
         parts = pooling @ data
     processing = Processing(ico_grid(estimate), channels.reference if channels else None)
     notes = channels and channels._replace(data=np.zeros(0))
-    return Pooled(sampling, parts.T, power, processing, notes)
+    return Pooled(
+        sampling, parts.T, power, processing, notes, float(getattr(estimate, "nave", np.nan))
+    )
 
 
 def _check_values(data: Array, who: str) -> None:

@@ -43,3 +43,8 @@ def encode(labels: Sequence[Any]) -> tuple[list[Any], Array]:
     """Return the distinct labels in order of first appearance, and each one's number."""
     numbers = {label: k for k, label in enumerate(dict.fromkeys(labels))}
     return list(numbers), np.array([numbers[label] for label in labels])
+
+
+def indicators(codes: Array) -> Array:
+    """Return a column of 0 and 1 for each code."""
+    return np.eye(codes.max() + 1)[codes]

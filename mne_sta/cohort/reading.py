@@ -11,6 +11,9 @@ from typing import IO, Any
 import mne
 import numpy as np
 
+from ..log import shows_progress
+from ..source.metric import GroundMetric, compute_ground_metric
+from ..source.template import ICO_SIZES, template_src
 from ..utils.checks import abridge
 from ..utils.progress import progress_bar
 from .estimates import (
@@ -23,9 +26,6 @@ from .estimates import (
     name_of_file,
     pool_estimate,
 )
-from ..log import shows_progress
-from ..source.metric import GroundMetric, compute_ground_metric
-from ..source.template import ICO_SIZES, template_src
 from .timing import Sampling
 
 # Estimates cannot be binned until all their times are known. Past this many bytes, they
@@ -49,7 +49,7 @@ class Recordings:
         with progress_bar(total, "Reading", total > 0 and shows_progress()) as report:
             for name, estimate in loaded:
                 self.names.append(name)
-                self._hold(pool_estimate(estimate, self.metric._space, who(name)))
+                self._hold(pool_estimate(estimate, self.metric.space, who(name)))
                 report(1)
         self.processing = [(n, p.processing) for n, p in zip(self.names, self._pooled, strict=True)]
         check_alike(self.processing)

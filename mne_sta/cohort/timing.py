@@ -45,6 +45,11 @@ class TimeGrid(NamedTuple):
         """The middle of each bin."""
         return (self.edges[:-1] + self.edges[1:]) / 2
 
+    @property
+    def samples(self) -> "TimeGrid":
+        """The same span, with a frame for each sample."""
+        return self._replace(tstep=1 / self.sfreq)
+
     def weights(self, sampling: Sampling) -> Array:
         """Return the share of each sample in each frame."""
         edges = (self.edges - sampling.first) / sampling.step + 0.5

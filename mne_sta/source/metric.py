@@ -10,11 +10,11 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..core.transport import MAX_NODES
+from ..log import log_level, shows_progress
 from ..utils.checks import check_choice, check_count
 from ..utils.docs import fill_doc
 from ..utils.progress import progress_bar
 from ..utils.typing import Array, PathLike, Verbose
-from ..log import log_level, shows_progress
 from .mesh import build_graph, pairwise_distances, spread_nodes
 from .sensors import scalp_distances, sensor_space
 from .space import SENSORS, Space
@@ -43,42 +43,53 @@ class GroundMetric:
         self, space: Space, vertices: list[Array], distances: Array, src: Any = None
     ) -> None:
         self.vertices, self.distances = vertices, distances
-        self._space, self._src = space, src
+        self.space, self.src = space, src
         # Quantities derived from them are kept, and would go stale.
         distances.flags.writeable = False
 
     @property
     def cost(self) -> Array:
         """The squared distances, divided by the median of those that are finite."""
-        return self.distances**2 / self._cost_unit
+        return self.distances**2 / self.cost_unit
 
     @property
     def kind(self) -> str:
         """``'surface'``, ``'volume'``, ``'mixed'`` or ``'sensor'``."""
-        return self._space.kind
+        return self.space.kind
 
     @property
     def subject(self) -> str | None:
         """The subject of the source space."""
-        return self._space.subject
+        return self.space.subject
 
     @property
     def ch_names(self) -> list[str] | None:
         """The names of the sensors, or None for sources."""
-        return list(self._space.info.ch_names) if self.kind == SENSORS else None
+        return list(self.space.info.ch_names) if self.kind == SENSORS else None
 
     @cached_property
-    def _cost_unit(self) -> float:
-        """The square metres that a cost of 1 stands for."""
+    def cost_unit(self) -> float:
+        """The square metres that a cost of 1 stands for.
+
+        :meta private:
+        """
         squares = self.distances[np.isfinite(self.distances)] ** 2
         return float(np.median(squares) or squares.max() or 1.0)
 
     @cached_property
-    def _largest_cost(self) -> float:
-        return float(self.distances[np.isfinite(self.distances)].max() ** 2 / self._cost_unit)
+    def largest_cost(self) -> float:
+        """The largest finite cost.
+
+        :meta private:
+        """
+        return float(self.distances[np.isfinite(self.distances)].max() ** 2 / self.cost_unit)
 
     @cached_property
-    def _default_epsilon(self) -> float:
+    def default_epsilon(self) -> float:
+        """What ``epsilon='auto'`` stands for.
+
+        :meta private:
+        """
         per_hemisphere = max(map(len, self.vertices[:2]))
         if self.kind in ("surface", "mixed") and per_hemisphere:
             return 10 / per_hemisphere
@@ -125,8 +136,8 @@ class GroundMetric:
 
     def __repr__(self) -> str:
         nodes = " + ".join(str(len(part)) for part in self.vertices)
-        owner = self._space.ch_type or self.subject or "unnamed subject"
-        longest = 1000 * np.sqrt(self._largest_cost * self._cost_unit)
+        owner = self.space.ch_type or self.subject or "unnamed subject"
+        longest = 1000 * np.sqrt(self.largest_cost * self.cost_unit)
         return f"<GroundMetric | {self.kind}, {owner}, {nodes} nodes, up to {longest:.0f} mm apart>"
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "GroundMetric":
@@ -216,7 +227,7 @@ def read_geometry(src: Any) -> Any:
 
 def read_source_space(src: Any, *, cortex: bool = False) -> mne.SourceSpaces:
     """Return the source space that ``src`` stands for; it may have to have a cortex."""
-    found = src._src if isinstance(src, GroundMetric) else read_geometry(src)
+    found = src.src if isinstance(src, GroundMetric) else read_geometry(src)
     if not isinstance(found, mne.SourceSpaces) or (cortex and found[0]["type"] != "surf"):
         raise ValueError(
             f"This needs a source space{' on the cortical surface' * cortex}, such as "

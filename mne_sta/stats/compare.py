@@ -6,12 +6,13 @@ from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
+from ..cohort.frames import Cohort
+from ..cohort.options import OptionTypes, check_options, takes_options
+from ..cohort.prepare import prepare_cohort
 from ..core.table import StaTable, sta_table
 from ..core.tiles import Affinity
 from ..dissimilarity import Dissimilarity
-from ..cohort.prepare import Cohort, prepare_cohort
 from ..log import log_level, shows_progress
-from ..cohort.options import OptionTypes, check_options, takes_options
 from ..utils.checks import abridge
 from ..utils.typing import Array, Seed
 from .cautions import lag_at_the_edge, stray_latencies, unconverged, unequal_dispersion
@@ -213,7 +214,7 @@ def _maps(cohort: Cohort, design: Design, contrasts: list[Contrast], displacemen
     # Mass is magnitude: a negative part that grows is a gain.
     changes = changes.reshape(*changes.shape[:2], -1, len(cohort.metric.distances)).sum(axis=2)
     return Maps(
-        cohort.metric._space,
+        cohort.metric.space,
         cohort.grid.times,
         cohort.grid.tstep,
         cohort.net(means),

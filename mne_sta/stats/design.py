@@ -1,15 +1,15 @@
 """Groups, strata and covariates as a linear model, and its permutations."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations, product
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.linalg import orth
 
-from ..cohort.labels import check_labels, encode
+from ..cohort.covariates import covariate_columns
+from ..cohort.labels import check_labels, encode, indicators
 from ..utils.checks import abridge, check_count, check_rng
 from ..utils.typing import Array, Seed
 
@@ -24,9 +24,9 @@ class Design:
         self.has_strata = strata is not None
         labels = check_labels("strata", strata, names) if self.has_strata else [0] * len(names)
         self._strata = encode(labels)[1]
-        self.members = _indicators(self.codes)
-        self.blocks = _indicators(self._strata)
-        self.covariates = _covariate_columns(covariates, names)
+        self.members = indicators(self.codes)
+        self.blocks = indicators(self._strata)
+        self.covariates = covariate_columns(covariates, names)
         self.nuisance = basis(self.blocks, *self.covariates.values())
         self.effect = residual_basis(self.members, self.nuisance)
         self.df_residual = len(names) - self.nuisance.shape[1] - self.effect.shape[1]
@@ -117,40 +117,6 @@ def residual_basis(columns: Array, known: Array) -> Array:
     """Return an orthonormal basis of what the columns add to the basis ``known``."""
     vectors, sizes, _ = np.linalg.svd(columns - known @ (known.T @ columns), full_matrices=False)
     return vectors[:, sizes > 1e-7]
-
-
-def _indicators(codes: Array) -> Array:
-    return np.eye(codes.max() + 1)[codes]
-
-
-def _covariate_columns(covariates: Any, names: Sequence[str]) -> dict[str, Array]:
-    if covariates is None:
-        return {}
-    if isinstance(covariates, str):
-        raise TypeError(f"covariates must hold a value for each estimate, got {covariates!r}.")
-    if isinstance(covariates, pd.Series):
-        covariates = covariates.to_frame()
-    if not isinstance(covariates, Mapping | pd.DataFrame):
-        # As objects, so that numbers beside text stay numbers.
-        table = np.asarray(covariates, object)
-        covariates = dict(enumerate(table.reshape(len(table), -1).T))
-    columns = {}
-    for name, given in covariates.items():
-        values = check_labels(f"The covariate {name!r}", given, names)
-        is_text = [isinstance(value, str) for value in values]
-        if all(is_text) or isinstance(getattr(given, "dtype", None), pd.CategoricalDtype):
-            columns[str(name)] = _indicators(encode(values)[1])
-            continue
-        if any(is_text) or not np.isfinite(numbers := np.array(values, float)).all():
-            raise ValueError(
-                f"The covariate {name!r} must be all finite numbers or all text. Fill in what "
-                "is missing."
-            )
-        # A constant would otherwise become a column of rounding errors.
-        columns[str(name)] = (
-            (numbers - numbers.mean()) / numbers.std() if np.ptp(numbers) else 0 * numbers
-        )
-    return columns
 
 
 def _arrangements(rows: Array, kinds: Array) -> Iterator[Array]:

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ..dissimilarity import Dissimilarity
 from ..cohort.labels import encode
+from ..dissimilarity import Dissimilarity
 from ..utils.checks import check_choice, check_rng
 from ..utils.typing import Array, Seed
 from .linear import gram_of_distances, robust_sd

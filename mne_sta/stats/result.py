@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..dissimilarity import Dissimilarity
 from ..cohort.labels import encode
+from ..dissimilarity import Dissimilarity
 from ..source.space import Space
 from ..utils.checks import check_choice
 from ..utils.docs import fill_doc
@@ -131,7 +131,7 @@ class GroupComparison:
         %(save)s
         """
         content = {
-            "dissimilarity": self.dissimilarity._to_dict(),
+            "dissimilarity": self.dissimilarity.to_dict(),
             "effects": self._effects_by_pair(),
             "excess": self.excess.to_numpy(),
             "scores": self.subjects[["latency", "amplitude"]].to_numpy(),
@@ -236,7 +236,7 @@ def read_comparison(fname: PathLike) -> GroupComparison:
         stored["effects"],
         stored["excess"],
         stored["scores"],
-        dissimilarity=Dissimilarity._from_dict(stored["dissimilarity"]),
+        dissimilarity=Dissimilarity.from_dict(stored["dissimilarity"]),
         permanova=PermanovaResult(**tests["permanova"]),
         permdisp=PermdispResult(**tests["permdisp"]),
         _maps=Maps(**{**stored["maps"], "space": Space.from_dict(stored["maps"]["space"])}),

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ..core.affinity import Affinities, Resources
-from ..cohort.prepare import Cohort
+from ..cohort.frames import Cohort
+from ..core.affinity import Resources
+from ..core.maps import map_costs
 from ..utils.typing import Array
 from .linear import robust_sd
 
@@ -41,15 +42,6 @@ def squared_displacements(cohort: Cohort, resources: Resources) -> tuple[Array, 
     """Return the square metres between each two response maps, and the pairs unsolved."""
     maps = [response_map(frames)[None] for frames in cohort.frames]
     transport, metric = cohort.transport, cohort.metric
-    source = Affinities([one / one.sum() for one in maps], transport, resources)
-    strengths = np.hstack(source.strengths).T * np.sqrt(transport.weights)
-    strengths /= np.linalg.norm(strengths, axis=1, keepdims=True)
-    affinity = np.eye(len(maps))
-    for i, j, log_affinity, _ in source.between(range(len(maps))):
-        shared = strengths[i] * strengths[j] @ np.exp(log_affinity.ravel(), dtype=float)
-        affinity[i, j] = affinity[j, i] = shared
-    source.warn_if_unsolved()
-    # Exact for point sources. Responses in different hemispheres count as a mesh apart.
-    cost = -(2 * transport.gamma + transport.epsilon) * np.log(np.maximum(affinity, 1e-300))
-    cost = np.where(cost > 1e-12, np.minimum(cost, metric._largest_cost), 0)
-    return cost * metric._cost_unit, source.n_unsolved
+    cost, n_unsolved = map_costs(np.vstack(maps), transport, resources)
+    # Responses in different hemispheres count as a mesh apart.
+    return np.minimum(cost, metric.largest_cost) * metric.cost_unit, n_unsolved

@@ -6,11 +6,12 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 
+from ..cohort.frames import Cohort
+from ..cohort.options import NAMES, check_options
+from ..cohort.prepare import prepare_cohort
 from ..core.plans import mean_moves
-from ..cohort.prepare import Cohort, prepare_cohort
 from ..log import log_level
 from ..source.metric import HEMIS, GroundMetric
-from ..cohort.options import NAMES, check_options
 from ..source.space import SENSORS
 from ..utils.checks import abridge, check_choice, check_count, check_number
 from ..utils.docs import fill_doc
@@ -163,7 +164,7 @@ def plot_distances(
     metric: GroundMetric, vertex: int | str | None, hemi: str | None, **kwargs: Any
 ) -> Any:
     """Draw the distance from a vertex or a sensor."""
-    space = metric._space
+    space = metric.space
     part = next(k for k, nodes in enumerate(metric.vertices) if len(nodes))
     if hemi is not None:
         part = HEMIS.index(
@@ -206,15 +207,15 @@ def _sample(times: Array, time: float | None, strength: Array) -> int:
 
 
 def _node_of_rows(metric: GroundMetric) -> Array:
-    nodes = np.concatenate(metric._space.node_of)
+    nodes = np.concatenate(metric.space.node_of)
     return np.arange(nodes.max() + 1) if metric.kind == SENSORS else nodes[nodes >= 0]
 
 
 def _canvas_of_nodes(
     metric: GroundMetric, values: Array, kwargs: dict[str, Any], as_mass: bool = True
 ) -> Canvas:
-    estimate = metric._space.to_estimate(np.nan_to_num(values[None]), 0.0, 1.0)
-    canvas = Canvas(estimate, metric._src, **_take(kwargs, _ANATOMY))
+    estimate = metric.space.to_estimate(np.nan_to_num(values[None]), 0.0, 1.0)
+    canvas = Canvas(estimate, metric.src, **_take(kwargs, _ANATOMY))
     if not as_mass:
         canvas.data = values[_node_of_rows(metric), None]
     return canvas
@@ -227,7 +228,7 @@ def _strongest_moves(
     if metric.kind == SENSORS:
         rows = np.arange(len(x))
     else:
-        parts = zip(metric._space.vertices, metric._space.node_of, metric.vertices, strict=True)
+        parts = zip(metric.space.vertices, metric.space.node_of, metric.vertices, strict=True)
         rows = np.flatnonzero(
             np.concatenate([np.isin(all_[fed >= 0], own) for all_, fed, own in parts])
         )

@@ -88,7 +88,7 @@ def test_a_full_or_impossible_cache_is_a_clear_error(metric, tmp_path, monkeypat
 
 def test_two_processes_share_a_cache_and_a_killed_run_goes_on(metric, tmp_path, solved):
     code = f"""
-import sys; sys.path.insert(0, {str(Path(__file__).parent)!r})
+import sys; sys.path.insert(0, {str(Path(__file__).parents[1])!r})
 import mne_sta.core.affinity, helpers
 mne_sta.core.affinity._SIDES = 10, 10
 stcs = helpers.random_stcs(40)

@@ -37,7 +37,7 @@ def test_pooling_gives_mass_to_the_nearest_of_evenly_spread_nodes(ico3, left):
     assert_allclose(pooled.distances, left.distances[np.ix_(nodes, nodes)])
     reach = left.distances[:, nodes].min(axis=1)
     assert_allclose(
-        left.distances[np.arange(642), nodes[pooled._space.node_of[0]]], reach, rtol=1e-4
+        left.distances[np.arange(642), nodes[pooled.space.node_of[0]]], reach, rtol=1e-4
     )
     assert reach.max() <= 1.0001 * pooled.distances[~np.eye(50, dtype=bool)].min()
 
