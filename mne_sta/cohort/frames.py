@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -40,6 +40,8 @@ class Cohort:
     naves: Array
     # Each estimate's (n_samples, n_nodes) on ``grid.samples``, with its signs, if asked for.
     waveforms: list[Array] | None = None
+    # The warnings that question the input.
+    cautions: list[str] = field(default_factory=list)
 
     @cached_property
     def transport(self) -> Transport:

@@ -8,21 +8,19 @@ import pandas as pd
 
 from ..utils.checks import abridge
 from ..utils.typing import Array
-from .reading import check_length
+from .names import align_column, check_length
 
 
 def check_labels(what: str, labels: Any, names: Sequence[str]) -> list[Any]:
     """Return a list in the order of ``names``; a dict is looked up by name."""
-    # A column indexed by the names must not be matched by position.
-    has_names = isinstance(labels, pd.Series) and not pd.api.types.is_numeric_dtype(labels.index)
-    if has_names and labels.index.is_unique and set(names) <= set(map(str, labels.index)):
-        labels = labels.to_dict()
+    if isinstance(labels, pd.Series):
+        labels = align_column(what, labels, names)
     if isinstance(labels, Mapping):
         by_name = {str(name): label for name, label in labels.items()}
         labels = [by_name.get(name) for name in names]
     if isinstance(labels, str) or not hasattr(labels, "__iter__"):
         raise TypeError(f"{what} must have one label for each estimate, got {labels!r}.")
-    labels = [label.item() if isinstance(label, np.generic) else label for label in labels]
+    labels = [_plain(label) for label in labels]
     check_length(what, len(labels), len(names))
     if odd := [label for label in labels if not pd.api.types.is_scalar(label)]:
         raise TypeError(f"Each label in {what} must be a string or a number, got {odd[0]!r}.")
@@ -37,6 +35,13 @@ def check_labels(what: str, labels: Any, names: Sequence[str]) -> list[Any]:
             "estimates out."
         )
     return labels
+
+
+def _plain(label: Any) -> Any:
+    # Their item() is a bare count of nanoseconds.
+    if isinstance(label, np.datetime64 | np.timedelta64):
+        return pd.Series([label]).iloc[0]
+    return label.item() if isinstance(label, np.generic) else label
 
 
 def encode(labels: Sequence[Any]) -> tuple[list[Any], Array]:

@@ -26,6 +26,7 @@ from .estimates import (
     name_of_file,
     pool_estimate,
 )
+from .names import Names, check_length, who
 from .timing import Sampling
 
 # Estimates cannot be binned until all their times are known. Past this many bytes, they
@@ -37,7 +38,7 @@ class Recordings:
     """Pooled estimates with their names, and the metric that they are pooled on."""
 
     def __init__(self, stcs: Any, metric: Any, names: Sequence[Any] | None) -> None:
-        self.names: list[str] = []
+        self.names = Names(stcs, names)
         self._pooled: list[Pooled] = []
         self._spilled: dict[int, int] = {}
         self._spill: IO[bytes] | None = None
@@ -93,11 +94,6 @@ class Recordings:
                     mne.utils.logger.info(f"{who(name)}: interpolated bad or missing {listed}")
         if unused:
             mne.utils.logger.info(f"Not in the metric, so not used: {', '.join(sorted(unused))}")
-
-
-def who(name: str) -> str:
-    """Name an estimate in a message."""
-    return f"Estimate {name!r}"
 
 
 def check_alike(processing: list[tuple[str, Processing]]) -> None:
@@ -182,12 +178,3 @@ def _named(stcs: Any, names: Sequence[Any] | None) -> Iterator[tuple[str, Any]]:
         yield name, item
     if given is not None:
         check_length("names", len(given), len(taken))
-
-
-def check_length(what: str, length: int, n_estimates: int) -> None:
-    """Require one entry for each estimate."""
-    if length != n_estimates:
-        raise ValueError(
-            f"{what} has length {length}, but there are {n_estimates} estimates. "
-            "Give one entry for each, in the same order."
-        )

@@ -1,6 +1,8 @@
 """Checks of single arguments, with errors that quote the bad value."""
 
+import inspect
 import math
+import warnings
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
@@ -64,6 +66,14 @@ def abridge(items: Iterable[Any], most: int = 5) -> str:
     listed = [repr(x.item() if isinstance(x, np.generic) else x) for x in items]
     rest = f" and {len(listed) - most} more" if len(listed) > most else ""
     return ", ".join(listed[:most]) + rest
+
+
+def warn(message: str) -> None:
+    """Question the input, at the line outside this package that passed it."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "mne_sta":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, RuntimeWarning, stacklevel=level)
 
 
 def check_rng(rng: Seed) -> np.random.Generator:
