@@ -8,7 +8,7 @@ import numpy as np
 from .cohort.options import OptionTypes, check_options, takes_options
 from .cohort.prepare import prepare_cohort
 from .core.dtw import alignment_weights
-from .core.table import sta_table
+from .core.table import sta_pair
 from .log import log_level, shows_progress
 from .utils.docs import fill_doc
 from .utils.typing import Array
@@ -83,26 +83,17 @@ def compute_alignment(a: Any, b: Any, metric: Any, **options: Unpack[OptionTypes
         The frame costs, and the soft and the hard alignment.
     """
     checked = check_options(options)
-    seen: dict[tuple[int, int], Array] = {}
     with log_level(checked.verbose):
         cohort = prepare_cohort({"a": a, "b": b}, metric, checked)
         with cohort.frame_costs() as source:
-            table = sta_table(
-                source,
-                checked.betas,
-                checked.debias,
-                n_rows=1,
-                observe=lambda pair, costs: seen.update({pair[:2]: costs}),
-                progress=shows_progress(),
-            )
-        params = cohort.params(table.betas[0])
-    costs = seen[0, 1]
+            pair = sta_pair(source, checked.beta, checked.debias, progress=shows_progress())
+        params = cohort.params(pair.beta)
     return Alignment(
-        costs=costs,
-        weights=alignment_weights(costs, params["beta"]),
-        path=np.argwhere(alignment_weights(costs, 0.0)),
+        costs=pair.costs,
+        weights=alignment_weights(pair.costs, params["beta"]),
+        path=np.argwhere(alignment_weights(pair.costs, 0.0)),
         times=cohort.grid.times,
-        value=table.values.item(),
+        value=pair.value,
         params=params,
-        converged=table.converged,
+        converged=pair.converged,
     )

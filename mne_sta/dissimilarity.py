@@ -13,7 +13,7 @@ from .cohort.frames import Cohort
 from .cohort.labels import check_labels, encode
 from .cohort.options import OptionTypes, check_options, takes_options
 from .cohort.prepare import prepare_cohort
-from .core.table import sta_table
+from .core.table import sta_pair, sta_table
 from .log import log_level, shows_progress
 from .utils.docs import fill_doc
 from .utils.hdf5 import read_result, to_json, write_result
@@ -197,11 +197,9 @@ def compute_sta(a: Any, b: Any, metric: Any, **options: Unpack[OptionTypes]) -> 
     with log_level(checked.verbose):
         cohort = prepare_cohort({"a": a, "b": b}, metric, checked)
         with cohort.frame_costs() as source:
-            table = sta_table(
-                source, checked.betas, checked.debias, n_rows=1, progress=shows_progress()
-            )
-        cohort.params(table.betas[0])
-    return table.values.item()
+            pair = sta_pair(source, checked.beta, checked.debias, progress=shows_progress())
+        cohort.params(pair.beta)
+    return pair.value
 
 
 @takes_options
@@ -252,16 +250,14 @@ def solve_cohort(
 
     ``pair_weights`` is (n_sums, n_estimates, n_estimates), and the sums (n_frames, n_sums).
     """
-    sums = np.zeros((len(cohort.grid.times), len(pair_weights)))
-
-    def observe(pair: Any, costs: Array) -> None:
-        if pair.i != pair.j:
-            sums[:] += 2 * np.outer(costs.diagonal(), pair_weights[:, pair.i, pair.j])
-
     options = cohort.options
     with cohort.frame_costs() as source:
         table = sta_table(
-            source, options.betas, options.debias, observe=observe, progress=shows_progress()
+            source,
+            options.betas,
+            options.debias,
+            pair_weights=pair_weights,
+            progress=shows_progress(),
         )
     params = cohort.params(table.betas[0])
-    return Dissimilarity(table.values[0], cohort.names, groups, params, table.converged), sums
+    return Dissimilarity(table.values[0], cohort.names, groups, params, table.converged), table.sums

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..backends.threads import count_threads
-from ..core.tiles import within_lag
+from ..core.layout import within_lag
 from .frames import Cohort
 
 # One thread's time for a pair of real EEG frames, for each node.

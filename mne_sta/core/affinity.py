@@ -10,18 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backends.threads import Threads
-from ..utils.progress import Report, ignore, scaled
+from ..utils.progress import Report, ignore
 from ..utils.typing import Array, PathLike
 from .cache import AffinityCache, content_key
-from .tiles import Affinity, Series, Tile, measure_series, solve_tile, within_lag
+from .layout import Batch, Costs, Layout, cut_into_runs, forbid_lags, pairs_of_runs
+from .local import LocalQueue
+from .tiles import Affinity, Patch, Series, Tile, measure_series
 from .transport import USUAL_FLOOR, Transport
 
 # Frames along a tile's side. Larger tiles share their anchors among more pairs; smaller
 # ones lose less work to a kill, and spread better over a cluster.
 _SIDES = 100, 700
 _TILES_PER_SLOT = 5
-
-Pairs = list[tuple[int, int]]
 
 
 class Resources(NamedTuple):
@@ -48,8 +48,10 @@ class Affinities:
         divisors: Array | None = None,
         max_lag: int | None = None,
     ) -> None:
-        self.transport, self.max_lag, self._resources = transport, max_lag, resources
+        self.transport, self.max_lag, self.resources = transport, max_lag, resources
         self.n_unsolved = 0
+        # What each block's share of S is multiplied by.
+        self.weights = (transport.epsilon + 2 * transport.gamma) * transport.weights
         self._cache, self._n_slots = None, 0
         if resources.cache is not None:
             self._cache = AffinityCache(resources.cache, transport, max_lag)
@@ -59,13 +61,14 @@ class Affinities:
             # The workers may have GPUs where this process has none.
             self.local_transport = replace(transport, backend="numpy")
         self.series: list[Series] = []
-        for group in _runs(range(len(frames)), [len(f) for f in frames], _SIDES[1]):
+        self.lengths = np.array([len(f) for f in frames])
+        for group in cut_into_runs(range(len(frames)), self.lengths, _SIDES[1]):
             self.series += measure_series(
                 [frames[k] for k in group], self.local_transport, resources.threads
             )
-        self._keys = [content_key(f) for f in frames]
-        self._repeated = {key for key, count in Counter(self._keys).items() if count > 1}
-        self._own: dict[str, Affinity] = {}
+        self.keys = [content_key(f) for f in frames]
+        self._repeated = {key for key, count in Counter(self.keys).items() if count > 1}
+        self._own: dict[str, Array] = {}
         self._signatures = [_signature(f) for f in frames]
         self._divisors = np.ones(len(frames)) if divisors is None else divisors
         self._rescale()
@@ -73,9 +76,10 @@ class Affinities:
     def assign(self, index: int, frames: Array) -> None:
         """Put other frames in the place of one series."""
         (self.series[index],) = measure_series(
-            [frames], self.local_transport, self._resources.threads
+            [frames], self.local_transport, self.resources.threads
         )
-        self._keys[index], self._signatures[index] = content_key(frames), _signature(frames)
+        self.keys[index], self._signatures[index] = content_key(frames), _signature(frames)
+        self.lengths[index] = len(frames)
         self._rescale()
 
     def __len__(self) -> int:
@@ -91,39 +95,63 @@ class Affinities:
     def costs(self, pair: Affinity, strengths: list[Array] | None = None) -> Array:
         """Return S between the frames of a pair, and inf beyond ``max_lag``."""
         strengths = strengths or self.strengths
-        r_x, r_y = strengths[pair.i][:, :, None], strengths[pair.j][:, None, :]
-        amplitude = (r_x - r_y) ** 2 / 2
-        topography = -r_x * r_y * np.expm1(pair.log_affinity, dtype=float)
-        weights = (self.transport.epsilon + 2 * self.transport.gamma) * self.transport.weights
-        return forbid_lags(np.einsum("b,bij->ij", weights, amplitude + topography), self.max_lag)
+        costs = self._costs(strengths[pair.i], strengths[pair.j], pair.log_affinity)
+        return forbid_lags(costs, self.max_lag)
 
-    def within(self, members: Sequence[int], report: Report = ignore) -> Iterator[Affinity]:
-        """Yield each member against itself; ``report`` counts one for each."""
-        batches = ([(k, k) for k in group] for group in self._groups(members))
-        for pair in self._solve(batches, report):
-            if self._keys[pair.i] in self._repeated:
-                pair = self._own.setdefault(self._keys[pair.i], pair)._replace(i=pair.i, j=pair.j)
-            yield pair
+    def within(self, members: Sequence[int]) -> Iterator[Affinity]:
+        """Yield each member against itself."""
+        return _one_by_one(self.solve(self.batches_within(members)))
 
     def between(
-        self, rows: Sequence[int], columns: Sequence[int] | None = None, report: Report = ignore
+        self, rows: Sequence[int], columns: Sequence[int] | None = None
     ) -> Iterator[Affinity]:
-        """Yield each row with each column or, without columns, each two rows once.
+        """Yield each row with each column or, without columns, each two rows once."""
+        return _one_by_one(self.solve(self.batches_between(rows, columns)))
 
-        Either series may come first in a pair. ``report`` counts one for each.
-        """
-        row_groups = self._groups(rows)
-        column_groups = row_groups if columns is None else self._groups(columns)
+    def batches_within(self, members: Sequence[int]) -> Iterable[Batch]:
+        """Share out among tiles the pairs of each member with itself."""
+        return ((run, run) for run in self._runs(members))
 
-        def batches() -> Iterator[Pairs]:
-            for index, first in enumerate(row_groups):
-                for second in column_groups[index + 1 :] if columns is None else column_groups:
-                    yield [(i, j) for i in first for j in second]
-            # These are half as large, which evens out the end of a run on a cluster.
-            for group in row_groups if columns is None else []:
-                yield [(i, j) for k, i in enumerate(group) for j in group[k + 1 :]]
+    def batches_between(
+        self, rows: Sequence[int], columns: Sequence[int] | None = None
+    ) -> Iterable[Batch]:
+        """Share out the pairs of ``between``. Without columns, either series may come first."""
+        return pairs_of_runs(self._runs(rows), None if columns is None else self._runs(columns))
 
-        return self._solve(batches(), report)
+    def batch_costs(self, batches: Iterable[Batch], report: Report = ignore) -> Iterator[Costs]:
+        """Yield S for all the pairs, many at a time; ``report`` counts one for each."""
+        return map(self.patch_costs, self.solve(batches, report))
+
+    def patch_costs(self, patch: Patch) -> Costs:
+        """Turn log c into S."""
+        r_x, r_y = (np.hstack([self.strengths[k] for k in side]) for side in patch.layout[:2])
+        return Costs(patch.layout, self._costs(r_x, r_y, patch.log_affinity))
+
+    def solve(self, batches: Iterable[Batch], report: Report = ignore) -> Iterator[Patch]:
+        """Yield log c for all the pairs, many at a time; ``report`` counts one for each."""
+        threads, _, remote = self.resources
+
+        def finish(patch: Patch) -> Patch:
+            if remote is not None:
+                report(len(patch.n_unsolved))
+            return self._keep(patch)
+
+        with LocalQueue(self.transport, threads, report) as local:
+            queue = local if remote is None else remote
+            for i, j in batches:
+                is_known, known = self._look_up(i, j)
+                if known:
+                    report(is_known.sum())
+                    yield self._assemble(i[is_known], j[is_known], known)
+                if not is_known.all():
+                    tile = self._tile(i[~is_known], j[~is_known])
+                    yield from map(finish, queue.put(tile))
+            while queue:
+                yield from map(finish, queue.collect())
+
+    def by_content(self, members: Iterable[int]) -> list[int]:
+        """Sort series in an order that follows neither their numbers nor their units."""
+        return sorted(members, key=lambda k: (self._signatures[k], self.keys[k]))
 
     def warn_if_unsolved(self) -> None:
         """Say so if any value is outside the accuracy promise."""
@@ -142,71 +170,76 @@ class Affinities:
             floor = min(floor, 2 * self.transport.zeta * math.exp(room.min(initial=9.0)))
         self._accuracy = self.transport.accuracy(floor)
 
-    def _groups(self, members: Iterable[int]) -> list[list[int]]:
+    def _costs(self, r_x: Array, r_y: Array, log_affinity: Array) -> Array:
+        costs = np.zeros(log_affinity.shape[1:])
+        for weight, x, y, block in zip(self.weights, r_x, r_y, log_affinity, strict=True):
+            amplitude = np.subtract.outer(x, y) ** 2 / 2
+            costs += weight * (amplitude - np.outer(x, y) * np.expm1(block, dtype=float))
+        return costs
+
+    def _runs(self, members: Iterable[int]) -> list[Array]:
         # Tiles go by content, so that the solver's errors cannot follow the order of the
         # input, nor with it the groups that are to be compared.
-        members = sorted(members, key=lambda k: (self._signatures[k], self._keys[k]))
-        lengths = [len(self.series[k].frames) for k in members]
+        members = self.by_content(members)
         side = _SIDES[1]
         if self._n_slots:
-            side = max(sum(lengths) // math.isqrt(2 * _TILES_PER_SLOT * self._n_slots), _SIDES[0])
-            side = min(side, _SIDES[1])
-        return _runs(members, lengths, side / math.sqrt(max(1, len(self.transport.blocks) / 8)))
+            side = self.lengths[members].sum() // math.isqrt(2 * _TILES_PER_SLOT * self._n_slots)
+            side = min(max(side, _SIDES[0]), _SIDES[1])
+        most = side / math.sqrt(max(1, len(self.transport.blocks) / 8))
+        return cut_into_runs(members, self.lengths, most)
 
-    def _solve(self, batches: Iterable[Pairs], report: Report) -> Iterator[Affinity]:
-        queue = self._resources.queue
-
-        def finish(solved: list[Affinity]) -> list[Affinity]:
-            report(len(solved))
-            return self._keep(solved)
-
-        for batch in batches:
-            known, tile = self._look_up(batch)
-            report(len(known))
-            yield from known
-            if tile.pairs and queue is not None:
-                yield from finish(queue.put(tile))
-            elif tile.pairs:
-                shares = scaled(report, len(tile.pairs))
-                yield from self._keep(
-                    solve_tile(tile, self.transport, self._resources.threads, shares)
-                )
-        while queue:
-            yield from finish(queue.collect())
-
-    def _look_up(self, pairs: Pairs) -> tuple[list[Affinity], Tile]:
-        known, missing = [], []
-        for i, j in pairs:
-            keys, found = (self._keys[i], self._keys[j]), None
-            if keys[0] == keys[1] and keys[0] in self._own:
+    def _look_up(self, i: Array, j: Array) -> tuple[Array, list[Array]]:
+        """Say which pairs need no solving, and give their values."""
+        is_known = np.zeros(len(i), bool)
+        known: list[Array] = []
+        if not self._cache and not self._own:
+            return is_known, known
+        keys = np.array(self.keys)
+        for k in range(len(i)) if self._cache else np.flatnonzero(keys[i] == keys[j]):
+            pair, found = (self.keys[i[k]], self.keys[j[k]]), None
+            if pair[0] == pair[1] and pair[0] in self._own:
                 # So that equal series are at a distance of exactly 0.
-                found = self._own[keys[0]].log_affinity
+                found = self._own[pair[0]]
             elif self._cache:
-                shape = *self.series[i].masses.shape, len(self.series[j].frames)
-                found = self._cache.load(keys, shape, self._accuracy.atol)
-            if found is None:
-                missing.append((i, j))
-            else:
-                known.append(Affinity(i, j, found, 0))
-        if missing and self._cache:
+                shape = len(self.transport.blocks), self.lengths[i[k]], self.lengths[j[k]]
+                found = self._cache.load(pair, shape, self._accuracy.atol)
+            if found is not None:
+                is_known[k] = True
+                known.append(found)
+        return is_known, known
+
+    def _assemble(self, i: Array, j: Array, known: list[Array]) -> Patch:
+        layout = Layout.of(i, j, self.lengths)
+        log_affinity = np.zeros((len(self.transport.blocks), *layout.shape), self.transport.storage)
+        for (_, _, rows, columns), values in zip(layout.slices(), known, strict=True):
+            log_affinity[:, rows, columns] = values
+        return Patch(layout, log_affinity, np.zeros(len(i), int))
+
+    def _tile(self, i: Array, j: Array) -> Tile:
+        if self._cache:
             self._cache.check_writable()
-        series = {k: self.series[k] for pair in missing for k in pair}
-        return known, Tile(series, missing, self._accuracy, self.max_lag)
+        layout = Layout.of(i, j, self.lengths)
+        series = {k: self.series[k] for k in (*layout.rows.tolist(), *layout.columns.tolist())}
+        return Tile(layout, series, self._accuracy, self.max_lag)
 
-    def _keep(self, solved: list[Affinity]) -> list[Affinity]:
-        for pair in solved:
-            self.n_unsolved += pair.n_unsolved
-            if self._cache and not pair.n_unsolved:
-                keys = self._keys[pair.i], self._keys[pair.j]
-                self._cache.store(keys, pair.log_affinity, self._accuracy.atol)
-        return solved
+    def _keep(self, patch: Patch) -> Patch:
+        self.n_unsolved += int(patch.n_unsolved.sum())
+        is_own = (patch.layout.i == patch.layout.j).any()
+        if is_own:
+            # What comes from a cluster may be read-only.
+            patch = patch._replace(log_affinity=patch.log_affinity.copy())
+        for i, j, log_affinity, n_unsolved in _one_by_one([patch]) if is_own or self._cache else ():
+            if i == j and self.keys[i] in self._repeated:
+                log_affinity[:] = self._own.setdefault(self.keys[i], log_affinity.copy())
+            if self._cache and not n_unsolved:
+                self._cache.store((self.keys[i], self.keys[j]), log_affinity, self._accuracy.atol)
+        return patch
 
 
-def forbid_lags(costs: Array, max_lag: int | None) -> Array:
-    """Set to inf, in place, the cost of frames further apart than ``max_lag``."""
-    if max_lag is not None:
-        costs[~within_lag(np.arange(costs.shape[0]), np.arange(costs.shape[1]), max_lag)] = np.inf
-    return costs
+def _one_by_one(patches: Iterable[Patch]) -> Iterator[Affinity]:
+    for layout, log_affinity, n_unsolved in patches:
+        for (i, j, rows, columns), count in zip(layout.slices(), n_unsolved, strict=True):
+            yield Affinity(i, j, log_affinity[:, rows, columns], count)
 
 
 def warn_unsolved(n_pairs: int, transport: Transport) -> None:
@@ -218,14 +251,6 @@ def warn_unsolved(n_pairs: int, transport: Transport) -> None:
         RuntimeWarning,
         stacklevel=3,
     )
-
-
-def _runs(members: Sequence[int], lengths: list[int], most: float) -> list[list[int]]:
-    """Cut into runs of about equal total length, none much over ``most``."""
-    ends = np.cumsum(lengths)
-    n_runs = math.ceil(ends[-1] / most - 1e-9)
-    run = ((ends - np.array(lengths) / 2) * n_runs / ends[-1]).astype(int)
-    return [part.tolist() for part in np.split(np.array(members), np.flatnonzero(np.diff(run)) + 1)]
 
 
 def _signature(frames: Array) -> float:

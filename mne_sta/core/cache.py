@@ -3,7 +3,6 @@
 import errno
 import hashlib
 import struct
-import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..utils.files import replacing
+from ..utils.files import probe_folder, replacing
 from ..utils.typing import Array, PathLike
 from .transport import Transport
 
@@ -68,7 +67,8 @@ class AffinityCache:
         path = self._folder.joinpath(*keys)
         with self._explained():
             path.parent.mkdir(parents=True, exist_ok=True)
-            # No fsync: the checksum catches what a power cut leaves.
+            # No fsync: the checksum catches what a power cut leaves. Nor does it matter if
+            # the entry is dropped because another process is reading one of that name.
             with replacing(path, durable=False) as scratch:
                 scratch.write_bytes(body + self._checksum(keys, body))
 
@@ -78,8 +78,7 @@ class AffinityCache:
             return
         with self._explained():
             self._folder.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryFile(dir=self._folder, buffering=0) as probe:
-                probe.write(_MAGIC)
+            probe_folder(self._folder)
         self._is_writable = True
 
     def _checksum(self, keys: tuple[str, str], body: bytes) -> bytes:
@@ -98,7 +97,7 @@ class AffinityCache:
                     "space and run again; the finished pairs are kept"
                 )
             else:
-                advice = f"{error.strerror}. Pass a folder that you can write to"
+                advice = f"{error.strerror or error}. Pass a folder that you can write to"
             raise OSError(
                 error.errno, f"Cannot write to the cache '{self._root}': {advice}."
             ) from error

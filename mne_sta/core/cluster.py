@@ -6,7 +6,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from ..backends.threads import start_threads
-from .tiles import Affinity, Tile, solve_tile
+from .tiles import Patch, Tile, solve_tile
 from .transport import Transport
 
 try:
@@ -51,7 +51,7 @@ class TileQueue:
     def __len__(self) -> int:
         return len(self._running)
 
-    def put(self, tile: Tile) -> list[Affinity]:
+    def put(self, tile: Tile) -> list[Patch]:
         """Submit a tile once there is room, and return what finished meanwhile."""
         if not self._plugin:
             self._plugin = f"mne-sta-{uuid.uuid4().hex}"
@@ -67,14 +67,14 @@ class TileQueue:
             self._running.add(self._client.submit(_solve, wrapped, self._plugin, pure=False))
         return finished
 
-    def collect(self) -> list[Affinity]:
+    def collect(self) -> list[Patch]:
         """Wait a moment, short enough to notice Ctrl-C and new workers, for results."""
         try:
             done = wait(self._running, timeout=0.5, return_when="FIRST_COMPLETED").done
         except TimeoutError:
             return []
         self._running -= done
-        return [pair for future in done for pair in future.result()]
+        return [future.result() for future in done]
 
     def close(self) -> None:
         """Leave nothing behind on the cluster."""
@@ -83,7 +83,7 @@ class TileQueue:
             self._client.unregister_worker_plugin(self._plugin)
 
 
-def _solve(tile: SimpleNamespace, plugin: str) -> list[Affinity]:
+def _solve(tile: SimpleNamespace, plugin: str) -> Patch:
     geometry: Any = get_worker().plugins[plugin]
     # Dask runs one task in each of a worker's threads, so a task may take no more.
     with start_threads(1) as threads:

@@ -1,21 +1,16 @@
 """Squared Euclidean frame costs: the paper's baseline."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import combinations, product
-from typing import NamedTuple
 
+import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..utils.progress import Report, ignore
 from ..utils.typing import Array
-from .affinity import forbid_lags
+from .layout import Batch, Costs, Layout, cut_into_runs, pairs_of_runs
 
-
-class Pair(NamedTuple):
-    """Two series, by their numbers."""
-
-    i: int
-    j: int
+# Frames along the side of a batch.
+_SIDE = 200
 
 
 class EuclideanCosts:
@@ -24,33 +19,30 @@ class EuclideanCosts:
     n_unsolved = 0
 
     def __init__(self, frames: Sequence[Array], max_lag: int | None = None) -> None:
-        self._frames, self._max_lag = frames, max_lag
+        self._frames, self.max_lag = frames, max_lag
+        self.lengths = np.array([len(one) for one in frames])
 
     def __len__(self) -> int:
         return len(self._frames)
 
-    def costs(self, pair: Pair) -> Array:
-        """Return the costs between the frames of a pair, and inf beyond ``max_lag``."""
-        costs = cdist(self._frames[pair.i], self._frames[pair.j], "sqeuclidean")
-        return forbid_lags(costs, self._max_lag)
+    def batches_within(self, members: Sequence[int]) -> Iterable[Batch]:
+        """Pair each member with itself."""
+        return ((one, one) for one in np.array(members)[:, None])
 
-    def within(self, members: Sequence[int], report: Report = ignore) -> Iterator[Pair]:
-        """Yield each member with itself."""
-        return _counted(((k, k) for k in members), report)
+    def batches_between(
+        self, rows: Sequence[int], columns: Sequence[int] | None = None
+    ) -> Iterable[Batch]:
+        """Pair each row with each column or, without columns, each two rows once."""
+        column_runs = None if columns is None else cut_into_runs(columns, self.lengths, _SIDE)
+        return pairs_of_runs(cut_into_runs(rows, self.lengths, _SIDE), column_runs)
 
-    def between(
-        self, rows: Sequence[int], columns: Sequence[int] | None = None, report: Report = ignore
-    ) -> Iterator[Pair]:
-        """Yield each row with each column or, without columns, each two rows once."""
-        return _counted(
-            combinations(rows, 2) if columns is None else product(rows, columns), report
-        )
+    def batch_costs(self, batches: Iterable[Batch], report: Report = ignore) -> Iterator[Costs]:
+        """Yield the costs of each batch; ``report`` counts one for each pair."""
+        for i, j in batches:
+            layout = Layout.of(i, j, self.lengths)
+            x, y = (np.vstack([self._frames[k] for k in side]) for side in layout[:2])
+            yield Costs(layout, cdist(x, y, "sqeuclidean"))
+            report(len(i))
 
     def warn_if_unsolved(self) -> None:
         """Do nothing: these costs are exact."""
-
-
-def _counted(pairs: Iterable[tuple[int, int]], report: Report) -> Iterator[Pair]:
-    for pair in pairs:
-        yield Pair(*pair)
-        report(1)

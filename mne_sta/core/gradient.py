@@ -13,8 +13,8 @@ from .divergence import check_alignment
 from .dtw import alignment_weights
 from .grid import Grid
 from .plans import log_marginal, solve_plans
-from .table import sta_table
-from .tiles import Affinity, unit_shapes
+from .table import sta_pair
+from .tiles import unit_shapes
 from .transport import check_series, make_transport
 
 _MOST_VALUES = 4_000_000
@@ -61,24 +61,19 @@ def sta_gradient(
     transport = make_transport(cost, epsilon, gamma, tol, backend)
     frames = [check_series("x", x, transport), check_series("y", y, transport)]
     beta, max_lag = check_alignment(frames, beta, debias, max_lag)
-    weights: dict[tuple[int, int], Array] = {}
-
-    def observe(pair: Affinity, costs: Array) -> None:
-        weights[pair.i, pair.j] = alignment_weights(costs, beta)
-
     with start_threads(n_jobs) as threads:
         source = Affinities(frames, transport, Resources(threads), max_lag=max_lag)
-        value = sta_table(source, [beta], debias, n_rows=1, observe=observe).values.item()
+        pair = sta_pair(source, beta, debias)
         source.n_unsolved = 0
         gradient = np.zeros_like(frames[0])
         for index, block in enumerate(transport.blocks):
             part = _BlockGradient(source, index, threads)
-            gradient[:, block.columns] = part.towards(1, weights[0, 1])
+            gradient[:, block.columns] = part.towards(1, alignment_weights(pair.costs, beta))
             if debias:
                 # x is both arguments of STA(x, x), which cancels that term's half.
-                gradient[:, block.columns] -= part.towards(0, weights[0, 0])
+                gradient[:, block.columns] -= part.towards(0, alignment_weights(pair.own[0], beta))
     source.warn_if_unsolved()
-    return value, gradient
+    return pair.value, gradient
 
 
 class _BlockGradient:

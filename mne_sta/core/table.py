@@ -8,8 +8,10 @@ import numpy as np
 from ..utils.progress import Report, ignore, progress_bar, scaled
 from ..utils.typing import Array
 from .affinity import Affinities
-from .dtw import accumulate
+from .dtw_batch import align_costs, align_matrices
 from .euclidean import EuclideanCosts
+from .layout import forbid_lags
+from .tiles import Affinity
 
 FrameCosts: TypeAlias = Affinities | EuclideanCosts
 
@@ -20,6 +22,18 @@ class StaTable(NamedTuple):
     values: Array
     betas: list[float]
     converged: bool
+    # The weighted sums of the costs of simultaneous frames, as (n_times, n_sums).
+    sums: Array
+
+
+class StaPair(NamedTuple):
+    """STA of two series, with their frame costs and, if they were needed, each one's own."""
+
+    value: float
+    beta: float
+    converged: bool
+    costs: Array
+    own: list[Array]
 
 
 def sta_table(
@@ -28,53 +42,66 @@ def sta_table(
     debias: bool,
     *,
     n_rows: int | None = None,
+    pair_weights: Array | None = None,
     observe: Callable[[Any, Array], None] | None = None,
     progress: bool = False,
 ) -> StaTable:
     """Compare all series with each other or, given ``n_rows``, those with the rest.
 
-    ``observe`` sees each pair that is solved, with its frame costs.
+    ``pair_weights`` is (n_sums, n_series, n_series), and symmetric.
     """
-    pairs: Any = source
     n_series = len(source)
     rows = range(n_series if n_rows is None else n_rows)
     columns = None if n_rows is None else range(n_rows, n_series)
     n_pairs = n_series * (n_series - 1) / 2 if columns is None else len(rows) * len(columns)
     needs_own = debias or columns is None or "auto" in betas
-
-    def costs_of(pair: Any) -> Array:
-        costs = source.costs(pair)
-        if observe:
-            observe(pair, costs)
-        return costs
-
     with progress_bar(n_pairs + needs_own * n_series / 2, "Comparing", progress) as report:
-        wanted = source.within(range(n_series), scaled(report, 0.5)) if needs_own else ()
-        own = {pair.i: costs_of(pair) for pair in wanted}
-        resolved = [auto_beta(list(own.values())) if b == "auto" else float(b) for b in betas]
-        own_values = np.zeros((len(betas), n_series))
-        for k in own:
-            own_values[:, k] = _values(own[k], resolved)
+        own = own_costs(source, range(n_series), scaled(report, 0.5)) if needs_own else []
+        resolved = [auto_beta(own) if b == "auto" else float(b) for b in betas]
+        own_values = align_matrices(own, resolved, source.max_lag) if own else np.zeros(0)
         values = np.zeros((len(betas), len(rows), len(columns or rows)))
+        sums = np.zeros((source.lengths[0], 0 if pair_weights is None else len(pair_weights)))
         if columns is None and not debias:
             values[:, rows, rows] = own_values
-        for pair in pairs.between(rows, columns, report):
-            i, j = sorted(pair[:2])
-            value = _values(costs_of(pair), resolved)
+        batches = source.batches_between(rows, columns)
+        for costs in _observed(source, batches, report, observe):
+            i, j = costs.layout.i, costs.layout.j
+            found = align_costs(costs, resolved, source.max_lag)
             if debias:
-                value -= (own_values[:, i] + own_values[:, j]) / 2
+                found -= (own_values[:, i] + own_values[:, j]) / 2
             if columns is None:
-                values[:, i, j] = values[:, j, i] = value
+                values[:, i, j] = values[:, j, i] = found
             else:
-                values[:, i, j - len(rows)] = value
+                values[:, i, j - len(rows)] = found
+            if pair_weights is not None:
+                sums += 2 * (pair_weights[:, i, j] @ costs.layout.diagonals(costs.matrix)).T
     source.warn_if_unsolved()
-    return StaTable(values, resolved, not source.n_unsolved)
+    return StaTable(values, resolved, not source.n_unsolved, sums)
+
+
+def sta_pair(
+    source: FrameCosts, beta: float | str, debias: bool, *, progress: bool = False
+) -> StaPair:
+    """Compare the only two series."""
+    needs_own = debias or beta == "auto"
+    with progress_bar(1 + needs_own, "Comparing", progress) as report:
+        own = own_costs(source, [0, 1], scaled(report, 0.5)) if needs_own else []
+        (between,) = source.batch_costs(source.batches_between([0], [1]), report)
+    source.warn_if_unsolved()
+    softness = auto_beta(own) if beta == "auto" else float(beta)
+    costs = forbid_lags(between.matrix, source.max_lag)
+    (values,) = align_matrices([costs, *own], [softness], source.max_lag)
+    value = values[0] - (values[1] + values[2]) / 2 if debias else values[0]
+    return StaPair(float(value), softness, not source.n_unsolved, costs, own)
 
 
 def own_costs(source: FrameCosts, members: Sequence[int], report: Report = ignore) -> list[Array]:
     """Return the frame costs of each member against itself."""
-    pairs: Any = source.within(members, report)
-    found = {pair.i: source.costs(pair) for pair in pairs}
+    found = {
+        k: forbid_lags(matrix[rows, columns].copy(), source.max_lag)
+        for layout, matrix in source.batch_costs(source.batches_within(members), report)
+        for k, _, rows, columns in layout.slices()
+    }
     return [found[k] for k in members]
 
 
@@ -86,5 +113,13 @@ def auto_beta(own: list[Array]) -> float:
     return max(0.0, float(total / max(count, 1)))
 
 
-def _values(costs: Array, betas: list[float]) -> Array:
-    return np.array([accumulate(costs, beta)[-1, -1] for beta in betas])
+def _observed(source: Any, batches: Any, report: Report, observe: Any) -> Any:
+    if observe is None:
+        yield from source.batch_costs(batches, report)
+        return
+    for patch in source.solve(batches, report):
+        costs = source.patch_costs(patch)
+        for i, j, rows, columns in patch.layout.slices():
+            pair = Affinity(i, j, patch.log_affinity[:, rows, columns], 0)
+            observe(pair, costs.matrix[rows, columns])
+        yield costs

@@ -1,6 +1,6 @@
 """A tile: the affinities of a batch of pairs of series, solved together."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +8,10 @@ import numpy as np
 from ..backends.problems import SOLVED
 from ..backends.solver import Accuracy, Shapes, Solver
 from ..backends.threads import Threads
+from ..utils.jit import jit
 from ..utils.progress import Report, ignore, scaled
 from ..utils.typing import Array
+from .layout import Layout
 from .transport import Transport
 
 # Long series are solved in pieces with this many frames a side, to bound memory.
@@ -25,29 +27,32 @@ class Series(NamedTuple):
 
 
 class Tile(NamedTuple):
-    """Pairs of series by their numbers, and all that is needed to solve them."""
+    """Pairs of series, and all that is needed to solve them."""
 
+    layout: Layout
     series: dict[int, Series]
-    pairs: list[tuple[int, int]]
     accuracy: Accuracy
     max_lag: int | None
 
 
-class Affinity(NamedTuple):
-    """log c between series i and j, as (n_blocks, n_times_i, n_times_j).
+class Patch(NamedTuple):
+    """log c of many pairs, as (n_blocks, *layout.shape), and each pair's unsolved frame pairs.
 
     It is 0 where either frame is silent, or the two are further apart than ``max_lag``.
     """
+
+    layout: Layout
+    log_affinity: Array
+    n_unsolved: Array
+
+
+class Affinity(NamedTuple):
+    """log c between series i and j, as (n_blocks, n_times_i, n_times_j)."""
 
     i: int
     j: int
     log_affinity: Array
     n_unsolved: int
-
-
-def within_lag(times_x: Array, times_y: Array, max_lag: int | None) -> Array:
-    """Say which pairs of frame numbers are close enough to be compared."""
-    return np.abs(times_x[:, None] - times_y) <= (np.inf if max_lag is None else max_lag)
 
 
 def unit_shapes(frames: Array, masses: Array) -> Array:
@@ -71,52 +76,58 @@ def measure_series(frames: list[Array], transport: Transport, threads: Threads) 
 
 def solve_tile(
     tile: Tile, transport: Transport, threads: Threads, report: Report = ignore
-) -> list[Affinity]:
+) -> Patch:
     """Solve each distinct pair of shapes once; ``report`` is told the shares done."""
-    rows, columns = (_Side(tile, [pair[side] for pair in tile.pairs]) for side in (0, 1))
-    paired = np.zeros((len(rows.numbers), len(columns.numbers)), bool)
-    paired[rows.of_pair, columns.of_pair] = True
-    wanted = paired[np.ix_(rows.owner, columns.owner)]
-    wanted &= within_lag(rows.time, columns.time, tile.max_lag)
-    row, column = np.nonzero(wanted)
-
-    n_blocks = len(transport.blocks)
-    log_affinity = np.zeros((n_blocks, *wanted.shape), transport.storage)
-    unsolved = np.zeros(wanted.shape, bool)
+    layout, boxes = tile.layout, tile.layout.boxes
+    series = [tile.series[k] for k in (*layout.rows, *layout.columns)]
+    reach = max(layout.shape) if tile.max_lag is None else tile.max_lag
+    log_affinity = np.zeros((len(transport.blocks), *layout.shape), transport.storage)
+    unsolved = np.zeros(layout.shape, bool)
     for index, (block, solver) in enumerate(zip(transport.blocks, transport.solvers, strict=True)):
-        shapes, ids = _distinct_shapes(rows.series + columns.series, block.columns, index)
-        x, y = ids[row], ids[len(rows.owner) + column]
-        x, y = np.minimum(x, y), np.maximum(x, y)
-        differ = (x >= 0) & (x != y)
+        shapes, ids = _distinct_shapes(series, block.columns, index)
+        x, y, source = _distinct_pairs(boxes, *np.split(ids, [layout.shape[0]]), reach)
         share = len(block.columns) / transport.n_columns
-        if not differ.any():
+        if not len(x):
             report(share)
             continue
-        values, solved = _solve_distinct(
-            solver, shapes, x[differ], y[differ], tile.accuracy, threads, scaled(report, share)
+        values, solved = _solve_in_pieces(
+            solver, shapes, x, y, tile.accuracy, threads, scaled(report, share)
         )
-        log_affinity[index, row[differ], column[differ]] = values
-        unsolved[row[differ], column[differ]] |= ~solved
-    return [
-        Affinity(i, j, log_affinity[:, a, b].copy(), int(unsolved[a, b].sum()))
-        for (i, j), a, b in zip(tile.pairs, rows.slices(), columns.slices(), strict=True)
-    ]
+        log_affinity[index] = np.append(values, 0.0)[source]
+        if not solved.all():
+            unsolved |= np.append(~solved, False)[source]
+    n_unsolved = np.zeros(len(boxes), int)
+    if unsolved.any():
+        n_unsolved[:] = [unsolved[rows, columns].sum() for _, _, rows, columns in layout.slices()]
+    return Patch(layout, log_affinity, n_unsolved)
 
 
-class _Side:
-    """The frames of the first or the second members of a tile's pairs, end to end."""
-
-    def __init__(self, tile: Tile, members: list[int]) -> None:
-        self.numbers = {number: k for k, number in enumerate(dict.fromkeys(members))}
-        self.of_pair = [self.numbers[member] for member in members]
-        self.series = [tile.series[number] for number in self.numbers]
-        lengths = [len(one.frames) for one in self.series]
-        self.starts = np.cumsum([0, *lengths])
-        self.owner = np.repeat(np.arange(len(lengths)), lengths)
-        self.time = np.arange(self.starts[-1]) - self.starts[self.owner]
-
-    def slices(self) -> Iterator[slice]:
-        return (slice(self.starts[k], self.starts[k + 1]) for k in self.of_pair)
+@jit
+def _distinct_pairs(
+    boxes: Array, row_ids: Array, column_ids: Array, reach: int
+) -> tuple[Array, Array, Array]:
+    """List the pairs of shapes x < y, and say which each entry takes; -1 is none."""
+    n_shapes = 1
+    for ids in row_ids, column_ids:
+        for shape in ids:
+            n_shapes = max(n_shapes, shape + 1)
+    number = np.full((n_shapes, n_shapes), -1, np.int32)
+    source = np.full((len(row_ids), len(column_ids)), -1, np.int32)
+    xs, ys = np.empty(source.size, np.int64), np.empty(source.size, np.int64)
+    count = 0
+    for k in range(len(boxes)):
+        top, left, height, width = boxes[k, 0], boxes[k, 1], boxes[k, 2], boxes[k, 3]
+        for i in range(height):
+            for j in range(max(0, i - reach), min(width, i + reach + 1)):
+                x, y = row_ids[top + i], column_ids[left + j]
+                x, y = min(x, y), max(x, y)
+                if x < 0 or x == y:
+                    continue
+                if number[x, y] < 0:
+                    number[x, y], xs[count], ys[count] = count, x, y
+                    count += 1
+                source[top + i, left + j] = number[x, y]
+    return xs[:count], ys[:count], source
 
 
 def _distinct_shapes(series: list[Series], columns: Array, block: int) -> tuple[Shapes, Array]:
@@ -133,7 +144,7 @@ def _distinct_shapes(series: list[Series], columns: Array, block: int) -> tuple[
     return Shapes(shapes[first], log_strength[first]), ids
 
 
-def _solve_distinct(
+def _solve_in_pieces(
     solver: Solver,
     shapes: Shapes,
     x: Array,
@@ -142,20 +153,14 @@ def _solve_distinct(
     threads: Threads,
     report: Report,
 ) -> tuple[Array, Array]:
-    n_shapes = len(shapes.masses)
-    codes, inverse = np.unique(x * n_shapes + y, return_inverse=True)
-    x, y = np.divmod(codes, n_shapes)
-    piece = x // _MOST_FRAMES * n_shapes + y // _MOST_FRAMES
-    values, solved = np.empty(len(codes)), np.empty(len(codes), bool)
-    for label in np.unique(piece):
-        part = piece == label
-        solution = solver.solve(
-            shapes,
-            shapes,
-            (x[part], y[part]),
-            accuracy,
-            threads,
-            report=scaled(report, part.mean()),
-        )
+    parts: Iterable[Array | slice] = [slice(None)]
+    if len(shapes.masses) > _MOST_FRAMES:
+        piece = x // _MOST_FRAMES * len(shapes.masses) + y // _MOST_FRAMES
+        parts = (piece == label for label in np.unique(piece))
+    values, solved = np.empty(len(x)), np.empty(len(x), bool)
+    for part in parts:
+        pairs = x[part], y[part]
+        shares = scaled(report, len(pairs[0]) / len(x))
+        solution = solver.solve(shapes, shapes, pairs, accuracy, threads, report=shares)
         values[part], solved[part] = solution.values, solution.status == SOLVED
-    return values[inverse], solved[inverse]
+    return values, solved

@@ -1,5 +1,6 @@
 """A progress bar that appears only once work proves long."""
 
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -22,6 +23,7 @@ def progress_bar(total: float, title: str, show: bool) -> Iterator[Report]:
     """Provide a function to call with each amount of work done."""
     # Left out, the argument is taken from TQDM_DISABLE.
     hidden = {} if show else {"disable": True}
+    lock = threading.Lock()
     with tqdm(
         total=total,
         desc=title,
@@ -35,7 +37,8 @@ def progress_bar(total: float, title: str, show: bool) -> Iterator[Report]:
 
         def report(amount: float) -> None:
             # Fractions can add up to a hair over the total, which tqdm warns about.
-            bar.update(min(amount, (total - bar.n) * (1 - 1e-9)))
+            with lock:
+                bar.update(min(amount, (total - bar.n) * (1 - 1e-9)))
 
         yield report
         report(total)
