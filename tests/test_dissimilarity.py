@@ -15,7 +15,7 @@ from sklearn.neighbors import KNeighborsClassifier
 
 import mne_sta
 from mne_sta import compute_alignment, compute_dissimilarity, compute_sta, core
-from mne_sta.cohort import options, reading
+from mne_sta.cohort import options, shelf
 
 RAW = {"scale": None, "debias": False, "beta": 0.1, "tol": 1e-7}
 
@@ -149,7 +149,8 @@ def test_unusual_estimates_simply_work(metric):
     dipoles = mne.SourceEstimate(np.ones((3, 7)), [np.array([3, 90]), np.array([7])], 0, 0.01)
     filled = make_stc(np.isin(np.arange(324), [3, 90, 169])[:, None] * np.ones(5, int))
     stcs = [dipoles, filled, full, quiet, full * 0, make_stc(full.lh_data)]
-    d = compute_dissimilarity((stc for stc in stcs), "fsaverage")
+    with pytest.warns(RuntimeWarning, match="vertices of '5' cover as little as 50%"):
+        d = compute_dissimilarity((stc for stc in stcs), "fsaverage")
     assert d.converged and d.data[0, 1] == 0 and (d.data[1:, 1:] + np.eye(5) > 0).all()
     assert not compute_dissimilarity([full * 0, full * 0], metric).data.any()
     assert compute_dissimilarity([full], metric).data.tolist() == [[0]]
@@ -160,7 +161,7 @@ def test_files_generators_and_dicts_give_the_same(metric, tmp_path, monkeypatch)
     for k, stc in enumerate(stcs):
         stc.save(tmp_path / f"sub-{k}")
     expected = compute_dissimilarity(dict(zip("abc", stcs, strict=True)), metric)
-    monkeypatch.setattr(reading, "_MOST_HELD", 20_000)  # so that two wait on disk
+    monkeypatch.setattr(shelf, "_MOST_HELD", 20_000)  # so that two wait on disk
     found = compute_dissimilarity(
         [tmp_path / "sub-0-lh.stc", str(tmp_path / "sub-1"), stcs[2]], metric
     )

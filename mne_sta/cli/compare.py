@@ -2,18 +2,20 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections import Counter
 from contextlib import redirect_stdout
 from typing import Any
+
+import pandas as pd
 
 from ..barycenter import compute_barycenter
 from ..cohort.forecast import expected_time
 from ..cohort.options import check_options
 from ..cohort.prepare import prepare_cohort
+from ..cohort.reading import Recordings, read_cohort
 from ..stats import compare_groups
 from ..stats.design import Design
 from ..utils.checks import check_count
-from .files import check_files, load
 from .outputs import check_folder, write_results
 from .parser import OPTION_FLAGS
 from .participants import Person, Problems, read_participants
@@ -35,26 +37,22 @@ def run(args: Namespace) -> None:
     with redirect_stdout(sys.stderr):
         problems = Problems(args.table)
         people = read_participants(args, problems)
-        metric = check_files(people, args, problems)
+        recordings = _read_files(people, args, problems)
+    metric = recordings.metric
     names, groups = [person.name for person in people], [person.group for person in people]
     strata = [person.stratum for person in people] if args.strata else None
-    covariates = {
-        name: [person.covariates[name] for person in people] for name in people[0].covariates
-    }
-
-    def estimates(group: str | None = None) -> Iterator[Any]:
-        return (load(person, args) for person in people if group in (None, person.group))
+    covariates = {name: _column(people, name) for name in people[0].covariates}
 
     if args.dry_run:
         _print_people(people)
         with redirect_stdout(sys.stderr):
             Design(names, groups, strata, covariates)
-            print(expected_time(prepare_cohort(estimates(), metric, check_options(options), names)))
+            print(expected_time(prepare_cohort(recordings, metric, check_options(options), names)))
         return
     with redirect_stdout(sys.stderr), connect(args.scheduler) as client:
         options["client"] = client
         comparison = compare_groups(
-            estimates(),
+            recordings,
             groups,
             metric,
             names=names,
@@ -67,10 +65,46 @@ def run(args: Namespace) -> None:
         options |= comparison.dissimilarity.params
         wanted = comparison.groups if args.barycenters else []
         barycenters = {
-            group: compute_barycenter(estimates(group), metric, **options) for group in wanted
+            group: compute_barycenter(
+                [one for one, own in zip(recordings, groups, strict=True) if own == group],
+                metric,
+                **options,
+            )
+            for group in wanted
         }
     print(comparison)
     write_results(args.out, comparison, metric, barycenters, args.overwrite)
+
+
+def _read_files(people: list[Person], args: Namespace, problems: Problems) -> Recordings:
+    """Read each file once, or list every problem of the table and its files."""
+    filed = [person for person in people if person.path]
+    # A name that is missing or repeated is a problem already, and must not hide the others.
+    counts = Counter(person.name for person in filed)
+    try:
+        recordings = read_cohort(
+            [person.path for person in filed],
+            args.src,
+            names=[p.name if counts[p.name] == 1 else f"{p.name} (row {p.row})" for p in filed],
+            conditions=[person.condition for person in filed],
+            strict=False,
+            hemi=args.hemi,
+            n_nodes=args.n_nodes,
+            ch_type=args.ch_type,
+        )
+    except (ValueError, OSError):
+        problems.raise_any()
+        raise
+    for position, error in recordings.problems:
+        problems.add(filed[position].row, str(error))
+    problems.raise_any()
+    return recordings
+
+
+def _column(people: list[Person], name: str) -> Any:
+    values = [person.covariates[name] for person in people]
+    # What is still text was meant as labels, even if it has digits.
+    return pd.Categorical(values) if isinstance(values[0], str) else values
 
 
 def _print_people(people: list[Person]) -> None:

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ import pandas as pd
 from ..report import add_to_report
 from ..stats import GroupComparison
 from ..utils.checks import abridge
-from ..utils.files import replacing
+from ..utils.files import probe_file, probe_folder, replacing, replacing_together
 
 FILES = (
     "report.html",
@@ -34,20 +33,25 @@ def check_folder(folder: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> 
         raise ValueError(
             f"The results would replace the input '{clash.pop()}'. Choose another --out."
         )
+    _check_vacant(folder, overwrite)
+    for path in targets:
+        probe_file(path)
+    try:
+        probe_folder(next(p for p in [folder, *folder.resolve().parents] if p.exists()))
+    except OSError as error:
+        raise OSError(
+            f"Cannot write to '{folder}' ({error.strerror}). Choose another --out."
+        ) from error
+
+
+def _check_vacant(folder: Path, overwrite: bool) -> None:
+    targets = [folder / name for name in FILES]
     existing = [path.name for path in targets if path.is_dir() or (path.exists() and not overwrite)]
     if existing:
         raise FileExistsError(
             f"'{folder}' already has {abridge(existing, 6)}. Pass --overwrite, or choose "
             "another --out."
         )
-    try:
-        tempfile.TemporaryFile(
-            dir=next(p for p in [folder, *folder.resolve().parents] if p.exists())
-        ).close()
-    except OSError as error:
-        raise OSError(
-            f"Cannot write to '{folder}' ({error.strerror}). Choose another --out."
-        ) from error
 
 
 def write_results(
@@ -58,12 +62,25 @@ def write_results(
     overwrite: bool,
     labels: Any = None,
 ) -> None:
-    """Write the numbers, and then the report."""
+    """Write the numbers and the report, so that the folder never holds parts of two runs."""
     # Again, as another run may have finished meanwhile.
-    check_folder(folder, overwrite)
+    _check_vacant(folder, overwrite)
     folder.mkdir(parents=True, exist_ok=True)
-    comparison.save(folder / "comparison.h5", overwrite=overwrite)
-    comparison.dissimilarity.save(folder / "dissimilarity.h5", overwrite=overwrite)
+    failure = None
+    with replacing_together(folder, FILES) as scratch:
+        _write_numbers(scratch, comparison)
+        try:
+            _write_report(scratch / "report.html", comparison, src, barycenters, labels)
+        except (Exception, KeyboardInterrupt) as error:  # a figure must not cost the numbers
+            failure = error
+    if failure:
+        raise failure
+    print(f"\nReport: {(folder / 'report.html').resolve()}")
+
+
+def _write_numbers(folder: Path, comparison: GroupComparison) -> None:
+    comparison.save(folder / "comparison.h5")
+    comparison.dissimilarity.save(folder / "dissimilarity.h5")
     effects = comparison.effects.reset_index()
     if "pair" not in effects:
         effects.insert(1, "pair", comparison.excess.columns[0])
@@ -74,12 +91,15 @@ def write_results(
         folder / "dissimilarity.tsv", comparison.dissimilarity.to_data_frame(), "participant_id"
     )
 
+
+def _write_report(
+    path: Path, comparison: GroupComparison, src: Any, barycenters: Mapping[Any, Any], labels: Any
+) -> None:
     matplotlib.use("agg")
     report = mne.Report(title="Spatio-Temporal Alignments", verbose="warning")
     add_to_report(report, comparison, src, barycenters=barycenters, labels=labels)
-    with replacing(folder / "report.html") as scratch:
+    with replacing(path) as scratch:
         report.save(scratch, open_browser=False, verbose="warning")
-    print(f"\nReport: {(folder / 'report.html').resolve()}")
 
 
 def _write_tsv(path: Path, table: pd.DataFrame, index_name: str) -> None:

@@ -92,6 +92,7 @@ def _add_cohort(add: Any) -> None:
         metavar="DIR",
         help="what paths are relative to (default: the table's folder)",
     )
+    add("--encoding", metavar="NAME", help="the code page of a text table, such as cp1251")
     add("--pattern", help="the path of each file, such as 'stc/{participant_id}-lh.stc'")
     add("--group", default="group", metavar="COLUMN", help="the column of groups (default: group)")
     add("--reference", metavar="GROUP", help="the group to compare against (default: the first)")

@@ -7,12 +7,18 @@ from argparse import Namespace
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
-from ..utils.checks import abridge
+import pandas as pd
+
+from ..cohort.covariates import MISSING, is_date, looks_like_date
+from ..utils.checks import abridge, warn
+from .asides import find_asides
 from .sheets import Sheet, column_key, read_sheet
+from .workbook import UNSTORED
 
 ID = "participant_id"
-_MISSING = {"", "n/a", "na", "nan", "null", "#n/a", "-", "?", "."}
+_SPREADSHEET_ERROR = re.compile(r"#(REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|#+)")
 _PLACEHOLDER = re.compile(r"\{([^{}]*)\}")
 
 
@@ -25,7 +31,9 @@ class Person:
     group: str
     stratum: str | None
     path: Path | None
-    covariates: dict[str, float | str] = field(default_factory=dict)
+    # Which of those in an -ave.fif file.
+    condition: str | None
+    covariates: dict[str, float | str | pd.Timestamp] = field(default_factory=dict)
 
 
 class Problems:
@@ -51,7 +59,8 @@ class Problems:
 
 def read_participants(args: Namespace, problems: Problems) -> list[Person]:
     """Read the people of ``args.table``, with the reference group first."""
-    sheet = read_sheet(args.table, ID)
+    sheet = read_sheet(args.table, ID, args.encoding)
+    _drop_asides(sheet, args)
     if not sheet.rows:
         raise ValueError(f"'{args.table}' has a header but no participants.")
     width = max(k for k, name in enumerate(sheet.header) if name) + 1
@@ -69,7 +78,8 @@ def read_participants(args: Namespace, problems: Problems) -> list[Person]:
     if args.strata and column_key(args.strata) == ID:  # a person has a row for each condition
         names = {row: name and f"{name} {groups[row]}" for row, name in names.items()}
     people = [
-        Person(row, names[row], groups[row], strata.get(row), paths[row]) for row in sheet.rows
+        Person(row, names[row], groups[row], strata.get(row), paths[row], args.condition)
+        for row in sheet.rows
     ]
     for name in [*args.covariates, *args.categorical]:
         values = (
@@ -86,6 +96,14 @@ def read_participants(args: Namespace, problems: Problems) -> list[Person]:
             raise ValueError(f"--reference is {args.reference!r}, but the groups are {known}.")
         people.sort(key=lambda person: _fold(person.group) != _fold(args.reference))
     return people
+
+
+def _drop_asides(sheet: Sheet, args: Namespace) -> None:
+    if (group := column_key(args.group)) not in sheet.header:
+        return
+    for row, kind in find_asides(sheet, sheet.header.index(ID), sheet.header.index(group)).items():
+        text = " ".join(filter(None, sheet.rows.pop(row))).replace(UNSTORED, "=")
+        warn(f"Row {row} ({text[:40]!r}) is passed over: it is {kind}, not a participant.")
 
 
 class _Columns:
@@ -106,8 +124,8 @@ class _Columns:
         if key not in self._read:
             values = {row: cells[header.index(key)] for row, cells in self.sheet.rows.items()}
             for row, value in values.items():
-                if value.casefold() in _MISSING:
-                    self.problems.add(row, f"{name} is missing. Fill it in, or remove the row.")
+                if complaint := _complaint(value):
+                    self.problems.add(row, f"{name} {complaint}")
                     values[row] = ""
                 elif "\n" in value:
                     self.problems.add(
@@ -124,11 +142,13 @@ class _Columns:
             spellings[_fold(value)][value] += 1
         return {row: spellings[_fold(value)].most_common(1)[0][0] for row, value in values.items()}
 
-    def covariate(self, name: str) -> dict[int, float] | dict[int, str]:
-        """Read numbers if any value looks like one, and otherwise labels."""
+    def covariate(self, name: str) -> dict[int, Any]:
+        """Read dates or numbers if any value looks like one, and otherwise labels."""
         values = {row: value for row, value in self.text(name, "--covariates").items() if value}
         if not any(re.match(r"[-+−<>~$€£]?\s?[.,]?\d", value) for value in values.values()):
             return self.labels(name, "--covariates")
+        if 2 * sum(map(looks_like_date, values.values())) > len(values):
+            return {row: self._date(name, row, values.get(row)) for row in self.sheet.rows}
         mark = _decimal_mark(list(values.values()), self.sheet.delimiter)
         numbers = dict.fromkeys(self.sheet.rows, math.nan)
         for row, value in values.items():
@@ -141,6 +161,31 @@ class _Columns:
                     f"--categorical {name}.",
                 )
         return numbers
+
+    def _date(self, name: str, row: int, text: str | None) -> Any:
+        date = pd.to_datetime(text if text and is_date(text) else None, errors="coerce")
+        if text and pd.isna(date):
+            self.problems.add(
+                row,
+                f"{name} is {text!r}, which is not clearly one date. Write it as 2021-03-31 or, "
+                f"if it is a label, pass --categorical {name}.",
+            )
+        return date
+
+
+def _complaint(value: str) -> str | None:
+    """Say why a cell holds no value."""
+    if value == UNSTORED:
+        return (
+            "is a formula with no stored value. Open the workbook in Excel or LibreOffice, and "
+            "save it again."
+        )
+    if _SPREADSHEET_ERROR.fullmatch(value):
+        return f"is {value}, an error of the spreadsheet. Correct the cell."
+    # "Nat" may be a name.
+    if value.casefold() in MISSING - {"nat"}:
+        return "is missing. Fill it in, or remove the row if it is not a participant."
+    return None
 
 
 def _fold(text: str) -> str:
@@ -202,7 +247,7 @@ def _paths(columns: _Columns, args: Namespace) -> dict[int, Path | None]:
 
 def _find_twins(people: list[Person], problems: Problems) -> None:
     first_named: dict[str, int] = {}
-    first_filed: dict[str, int] = {}
+    first_filed: dict[tuple[str, str | None], int] = {}
     for person in people:
         first = first_named.setdefault(_fold(person.name), person.row)
         if person.name and first != person.row:
@@ -213,5 +258,7 @@ def _find_twins(people: list[Person], problems: Problems) -> None:
             )
         elif person.path:
             stem = re.sub(r"-[lr]h\.stc$", "", str(person.path.resolve()))
-            if (first := first_filed.setdefault(stem, person.row)) != person.row:
+            if (
+                first := first_filed.setdefault((stem, person.condition), person.row)
+            ) != person.row:
                 problems.add(person.row, f"{person.name!r} has the same file as row {first}.")

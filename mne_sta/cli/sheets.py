@@ -6,16 +6,15 @@ import io
 import re
 import unicodedata
 import warnings
-import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from .workbook import UNSTORED, read_worksheets
 
 MAX_BYTES = 5_000_000
 MAX_ROWS = 20_000
-_MAX_UNPACKED_BYTES = 50_000_000
-_MAX_COLUMNS = 2000
 _MOST_TITLE_ROWS = 100
 _LIMIT = (
     f"The limit is {MAX_BYTES // 10**6} MB and {MAX_ROWS:,} rows: keep only the list of "
@@ -49,7 +48,7 @@ def clean(cell: str) -> str:
     return unicodedata.normalize("NFC", re.sub("[\ufeff\u200b\u200e\u200f]", "", cell)).strip()
 
 
-def read_sheet(path: Path, required: str) -> Sheet:
+def read_sheet(path: Path, required: str, encoding: str | None = None) -> Sheet:
     """Read the table whose header has the ``required`` column."""
     if not path.exists() or path.is_dir():
         raise FileNotFoundError(f"There is no table at '{path}'.")
@@ -58,10 +57,10 @@ def read_sheet(path: Path, required: str) -> Sheet:
     if len(content) > MAX_BYTES:
         raise ValueError(f"'{path}' is too large. {_LIMIT}")
     first_row: list[str] = []
-    for delimiter, rows in _readings(content, path):
+    for delimiter, rows in _readings(content, path, encoding):
         for _, cells in islice(rows, _MOST_TITLE_ROWS):
             header = [column_key(cell) for cell in cells]
-            first_row = first_row or [cell for cell in cells if cell]
+            first_row = first_row or [cell.replace(UNSTORED, "=") for cell in cells if cell]
             if required in header and sum(map(bool, header)) > 1:
                 return Sheet(header, _body(rows, header, path), delimiter)
     starts = f"It starts with {' '.join(first_row)[:80]!r}." if first_row else "It is empty."
@@ -83,14 +82,48 @@ def _body(rows: Rows, header: list[str], path: Path) -> dict[int, list[str]]:
     return body
 
 
-def _readings(content: bytes, path: Path) -> Iterator[tuple[str, Rows]]:
+def _readings(content: bytes, path: Path, encoding: str | None) -> Iterator[tuple[str, Rows]]:
     """Yield each way to read the file: each worksheet, or each delimiter."""
     if content.startswith(b"PK\x03\x04"):
-        yield from (("", iter(rows)) for rows in _worksheets(content, path))
+        for rows in read_worksheets(content, path):
+            yield "", ((number, [clean(cell) for cell in cells]) for number, cells in rows)
         return
-    text = _decode(content, path)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ValueError(
+            f"'{path}' is an old .xls workbook, or has a password. Save it as xlsx, without one."
+        )
+    is_marked = content.startswith((codecs.BOM_UTF8, *_BOMS))
+    text = (
+        _decode_as(content, path, encoding)
+        if encoding and not is_marked
+        else _decode(content, path)
+    )
     for delimiter in "\t;,|":
         yield delimiter, _delimited(text, delimiter, path)
+
+
+def _decode_as(content: bytes, path: Path, encoding: str) -> str:
+    try:
+        text = content.decode(encoding).rstrip("\x1a\0")
+    except LookupError as error:
+        raise ValueError(
+            f"--encoding {encoding!r} is not known. Name a code page, as in cp1251 or shift_jis."
+        ) from error
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise ValueError(
+            f"Line {line} of '{path}' is not in {encoding}. Pass another --encoding, or save the "
+            "table as xlsx or as 'CSV UTF-8'."
+        ) from error
+    as_utf8 = content.decode("utf-8", "replace").rstrip("\x1a\0")
+    if not content.isascii() and "\ufffd" not in as_utf8 and as_utf8 != text:
+        warnings.warn(
+            f"'{path}' is read as {encoding}, but looks like UTF-8. If names look wrong, leave "
+            "--encoding out.",
+            UnicodeWarning,
+            stacklevel=1,
+        )
+    return text
 
 
 def _decode(content: bytes, path: Path) -> str:
@@ -108,14 +141,14 @@ def _decode(content: bytes, path: Path) -> str:
             sample = next((word for word in re.split(r"[\s,;|]", text) if not word.isascii()), "")
             warnings.warn(
                 f"'{path}' is not UTF-8, so it is read as Windows-1252. If {sample[:40]!r} looks "
-                "wrong, save the table as xlsx or as 'CSV UTF-8'.",
+                "wrong, name its code page with --encoding, or save it as xlsx or as 'CSV UTF-8'.",
                 UnicodeWarning,
                 stacklevel=1,
             )
         return text
     raise ValueError(
         f"'{path}' is neither an xlsx file nor text in UTF-8, UTF-16 or Windows-1252. "
-        "Save it as xlsx or as 'CSV UTF-8'."
+        "Name its code page with --encoding, or save it as xlsx or as 'CSV UTF-8'."
     )
 
 
@@ -135,40 +168,3 @@ def _delimited(text: str, delimiter: str, path: Path) -> Rows:
 def _unwrap(cell: str) -> str:
     # ="007" is how exports stop a spreadsheet from dropping zeros.
     return cell[2:-1] if re.fullmatch(r'="[^"]*"', cell) else cell
-
-
-def _worksheets(content: bytes, path: Path) -> list[list[tuple[int, list[str]]]]:
-    import openpyxl
-
-    try:
-        unpacked = sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        if unpacked <= _MAX_UNPACKED_BYTES:
-            with warnings.catch_warnings(action="ignore"):  # about styles, which are not used
-                book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-                sheets = sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible")
-                return [
-                    list(islice(_worksheet_rows(sheet), MAX_ROWS + _MOST_TITLE_ROWS + 1))
-                    for sheet in sheets
-                ]
-    except Exception as error:  # a damaged archive fails in many ways
-        raise ValueError(
-            f"'{path}' is damaged, or is not an xlsx file ({error}). Save it again."
-        ) from error
-    raise ValueError(f"'{path}' is too large once unpacked. {_LIMIT}")
-
-
-def _worksheet_rows(sheet: Any) -> Iterable[tuple[int, list[str]]]:
-    sheet.reset_dimensions()  # some programs state them wrongly
-    for number, row in enumerate(sheet.iter_rows(), 1):
-        cells = [_cell_text(cell) for cell in row[:_MAX_COLUMNS]]
-        if any(cells):
-            yield number, cells
-
-
-def _cell_text(cell: Any) -> str:
-    value = cell.value
-    if isinstance(value, int | float) and not isinstance(value, bool) and value == int(value):
-        # A 7 with the format 000 is what the user sees as 007.
-        width = len(cell.number_format) if re.fullmatch("0+", cell.number_format or "") else 1
-        return f"{int(value):0{width}d}"
-    return "" if value is None else clean(str(value))

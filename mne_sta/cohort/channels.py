@@ -1,32 +1,41 @@
 """Match a recording to the sensors of the metric."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import mne
 import numpy as np
 
-from ..source.sensors import index_by_name, name_key, positions_of, sphere_centre
+from ..source.sensors import (
+    index_by_name,
+    misplaced,
+    name_key,
+    normals_of,
+    positions_of,
+    sphere_centre,
+)
 from ..source.space import Space
 from ..utils.checks import abridge
 from ..utils.typing import Array
+from .reference import Reference, flat_channels, guess_reference
 
 # Past this share of channels, an interpolated map is mostly a guess.
 _MOST_INTERPOLATED = 0.4
 
 
 class Channels(NamedTuple):
-    """A recording on the channels of a space."""
+    """What a recording shows of its sensors, by their names in the space."""
 
-    data: Array
-    reference: str | None
     interpolated: list[str]
     unused: list[str]
+    flat: list[str]
+    misplaced: list[str]
+    reference: Reference | None
+    # The gradient compensation of MEG.
+    grade: int | None
 
 
-def match_channels(evoked: mne.Evoked, space: Space, who: str) -> Channels:
+def match_channels(evoked: mne.Evoked, space: Space, who: str) -> tuple[Array, Channels]:
     """Order the data as the space does, and fill in bad and missing channels."""
-    if not all(projector["active"] for projector in evoked.info["projs"]):
-        evoked = evoked.copy().apply_proj(verbose="error")
     own = [k for k, kind in enumerate(evoked.get_channel_types()) if kind == space.ch_type]
     index = index_by_name([evoked.ch_names[k] for k in own], who)
     rows = np.array(
@@ -40,30 +49,34 @@ def match_channels(evoked: mne.Evoked, space: Space, who: str) -> Channels:
             f"{space.ch_type} channels ({abridge(lacking)}), which cannot be interpolated. "
             "Rename its channels to match, or make the metric from those that all share."
         )
-    data = np.where(good[:, None], evoked.data[rows], 0)
-    reference = None
-    if np.isrealobj(data) and np.isfinite(data).all():  # otherwise the caller objects
+    data = np.where(good[:, None], _projected(evoked, rows[good])[rows], 0)
+    names = np.array(space.info.ch_names)[good]
+    flat, reference, grade = [], None, None
+    moved = misplaced(positions_of(evoked.info)[rows[good]], positions_of(space.info)[good])
+    if space.ch_type in ("mag", "grad"):
+        grade = int(evoked.info["chs"][rows[good][0]]["coil_type"]) >> 16
+        facing = normals_of(evoked.info)[rows[good]] * normals_of(space.info)[good]
+        moved |= facing.sum(axis=1) < 0.5
+    if np.isrealobj(data) and data.size and np.isfinite(data).all():  # or the caller objects
+        # Before projection, which fills a dead channel with a share of the others.
+        flat = names[flat_channels(evoked.data[rows[good]])].tolist()
         if space.ch_type == "eeg":
-            reference = _guess_reference(evoked, data[good], np.array(space.info.ch_names)[good])
+            reference = guess_reference(evoked, data[good], names, len(lacking) + len(flat))
         if lacking:
             data = _interpolate(data, lacking, space)
-    return Channels(data, reference, lacking, [evoked.ch_names[own[k]] for k in index.values()])
+    unused = [evoked.ch_names[own[k]] for k in index.values()]
+    return data, Channels(lacking, unused, flat, names[moved].tolist(), reference, grade)
 
 
-def _guess_reference(evoked: mne.Evoked, data: Array, names: Array) -> str | None:
-    """Name the reference as far as the data show it, since files do not record it."""
-    if not data.any():
-        return None
-    common = np.sqrt(np.mean(data.mean(axis=0) ** 2) / np.mean(data**2))
-    projectors: list[Any] = evoked.info["projs"]
-    if common < 1e-3 or any(p["desc"].startswith("Average EEG") for p in projectors):
-        return "the average"
-    flat = names[~data.any(axis=1)]
-    if len(flat) == 1:
-        return f"channel {flat[0]} (which is flat)"
-    if common < 0.2:  # perhaps an average over other channels
-        return None
-    return "chosen channels" if evoked.info["custom_ref_applied"] else "that of the recording"
+def _projected(evoked: mne.Evoked, used: Array) -> Array:
+    if all(projector["active"] for projector in evoked.info["projs"]):
+        return evoked.data
+    if not np.isfinite(evoked.data[used]).all():
+        return evoked.data
+    evoked = evoked.copy()
+    # Even with a weight of 0, a NaN would spread to every channel.
+    evoked.data[~np.isfinite(evoked.data)] = 0
+    return evoked.apply_proj(verbose="error").data
 
 
 def _interpolate(data: Array, lacking: list[str], space: Space) -> Array:

@@ -74,6 +74,11 @@ def is_date(text: str) -> bool:
     return bool(_ISO_DATE.fullmatch(text))
 
 
+def looks_like_date(text: str) -> bool:
+    """Say whether the text is a date, in any order."""
+    return is_date(text) or bool(_OTHER_DATE.fullmatch(text))
+
+
 def _days(times: list[Any]) -> Array:
     """Count days from 1970, or as they are for durations."""
     if isinstance(times[0], datetime.timedelta):
@@ -90,7 +95,7 @@ def _from_text(what: str, labels: list[str], names: Sequence[str]) -> Array | li
     gaps = [who for who, text in zip(names, texts, strict=True) if text.casefold() in MISSING]
     known = [text for text in texts if text.casefold() not in MISSING]
     numbers = [text for text in known if re.fullmatch(_NUMBER, text)]
-    dates = [text for text in known if is_date(text) or _OTHER_DATE.fullmatch(text)]
+    dates = [text for text in known if looks_like_date(text)]
     found = max(numbers, dates, key=len)
     if 2 * len(found) <= len(known):
         _question_labels(what, known, gaps)

@@ -1,21 +1,22 @@
-"""Read one estimate, check it, and pool it onto the nodes."""
+"""Check one estimate, and pool it onto the nodes."""
 
-import os
-import re
+from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import mne
 import numpy as np
 from scipy import sparse
 
-from ..source.metric import same_subject
+from ..source.metric import GroundMetric, same_subject
 from ..source.space import SENSORS, Space
 from ..source.template import ICO_SIZES
-from ..utils.checks import abridge
-from ..utils.typing import Array, PathLike
+from ..utils.typing import Array
 from .channels import Channels, match_channels
+from .coverage import Coverage, find_coverage
+from .names import Named
+from .names import who as describe
+from .shelf import Shelf
 from .timing import Sampling
 
 _KINDS = {
@@ -32,34 +33,29 @@ class Processing(NamedTuple):
     """What must be the same for estimates to be comparable, as far as it shows."""
 
     grid: str | None
-    reference: str | None
+    channels: Channels | None
+    coverage: Coverage | None
+    is_standard_error: bool
+    # The root mean square, and the largest magnitude.
+    sizes: tuple[float, float]
 
 
-@dataclass
-class Pooled:
-    """An estimate on the nodes, at its own sampling."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Pooled(Named):
+    """An estimate on the nodes of a metric, at its own sampling."""
 
+    metric: GroundMetric
     sampling: Sampling
-    # (n_times, n_nodes) of positive mass, beside as many of negative mass if it has any.
-    parts: Array
+    # Gives (n_times, n_nodes) of positive mass, beside as many of negative mass if signed.
+    parts: Callable[[], Array]
+    is_signed: bool
     # The mean square of each sample, before pooling.
     power: Array
     processing: Processing
-    channels: Channels | None = None
-    nave: float = np.nan
+    nave: float
 
-
-def name_of_file(path: PathLike) -> str:
-    """Return a file's name without the ending that MNE gives it."""
-    return re.sub(r"([-_](lh|rh|vl|stc|ave))?\.(stc|w|h5|fif|fif\.gz)$", "", Path(path).name)
-
-
-def load_estimate(item: Any, who: str, condition: str | None = None) -> Any:
-    """Return the estimate, after reading it if it is a path."""
-    if isinstance(item, str | os.PathLike):
-        return _read(Path(item).expanduser(), who, condition)
-    kind_of(item, who)
-    return item
+    def __repr__(self) -> str:
+        return f"<Pooled estimate {self.name!r}>"
 
 
 def kind_of(estimate: Any, who: str) -> str:
@@ -92,8 +88,9 @@ def finest_grid(estimates: list[Any]) -> str | None:
     return next((name for name, size in ICO_SIZES.items() if last < size), None)
 
 
-def pool_estimate(estimate: Any, space: Space, who: str) -> Pooled:
+def pool_estimate(estimate: Any, name: str, metric: GroundMetric, shelf: Shelf) -> Pooled:
     """Sum the positive and the negative values that feed each node."""
+    space, who = metric.space, describe(name)
     kind = kind_of(estimate, who)
     if kind != space.kind:
         way_out = "its info" if kind == SENSORS else "its own source space"
@@ -103,8 +100,8 @@ def pool_estimate(estimate: Any, space: Space, who: str) -> Pooled:
         )
     channels = None
     if kind == SENSORS:
-        channels = match_channels(estimate, space, who)
-        data, nodes = channels.data, space.node_of[0]
+        data, channels = match_channels(estimate, space, who)
+        nodes = space.node_of[0]
         sampling = Sampling(float(estimate.times[0]), 1 / estimate.info["sfreq"], data.shape[-1])
     else:
         data, nodes = estimate.data, _find_nodes(estimate, space, who)
@@ -124,11 +121,15 @@ def pool_estimate(estimate: Any, space: Space, who: str) -> Pooled:
         parts = np.vstack([pooling @ np.maximum(data, 0), pooling @ np.maximum(-data, 0)])
     else:
         parts = pooling @ data
-    processing = Processing(ico_grid(estimate), channels.reference if channels else None)
-    notes = channels and channels._replace(data=np.zeros(0))
-    return Pooled(
-        sampling, parts.T, power, processing, notes, float(getattr(estimate, "nave", np.nan))
+    processing = Processing(
+        ico_grid(estimate),
+        channels,
+        None if kind == SENSORS else find_coverage(nodes, parts, metric),
+        kind == SENSORS and estimate.kind == "standard_error",
+        (float(np.sqrt(power.mean())), float(max(data.max(initial=0), -data.min(initial=0)))),
     )
+    is_signed, nave = len(parts) > shape[0], float(getattr(estimate, "nave", np.nan))
+    return Pooled(name, metric, sampling, shelf.put(parts.T), is_signed, power, processing, nave)
 
 
 def _check_values(data: Array, who: str) -> None:
@@ -172,29 +173,3 @@ def _find_nodes(estimate: Any, space: Space, who: str) -> Array:
     check_vertices(estimate, space.vertices, space.subject, who)
     parts = zip(estimate.vertices, space.vertices, space.node_of, strict=True)
     return np.concatenate([node_of[np.searchsorted(known, own)] for own, known, node_of in parts])
-
-
-def _read(path: Path, who: str, condition: str | None) -> Any:
-    is_evoked = path.name.endswith((".fif", ".fif.gz"))
-    endings = ("", "-lh.stc", "-stc.h5", "-vl.stc", "-lh.w", ".h5")
-    if not any(Path(f"{path}{ending}").is_file() for ending in endings):
-        raise FileNotFoundError(f"{who} has no file at '{path}'. Check the path.")
-    try:
-        if not is_evoked:
-            return mne.read_source_estimate(path)
-        evokeds = mne.read_evokeds(path, verbose="error")
-    except Exception as error:  # MNE's readers fail in many ways on a foreign file
-        raise ValueError(
-            f"{who} cannot be read from '{path}' ({error}). The file is truncated, lacks its "
-            "other hemisphere, or is neither a source estimate nor an -ave.fif file."
-        ) from error
-    evokeds = [evoked for evoked in evokeds if evoked.kind == "average"]
-    chosen = [evoked for evoked in evokeds if condition in (None, evoked.comment)]
-    if len(chosen) != 1:
-        asked = "none was chosen" if condition is None else f"{len(chosen)} are named {condition!r}"
-        raise ValueError(
-            f"{who} has the conditions {abridge((e.comment for e in evokeds), 10)} in '{path}', "
-            f"and {asked}. Pass mne.read_evokeds(fname, condition=...) in place of the path, "
-            "or --condition on the command line."
-        )
-    return chosen[0]

@@ -1,12 +1,16 @@
 """The names of the estimates, and how the rows of a pandas column find theirs."""
 
+import os
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 from ..utils.checks import abridge, warn
+from .files import name_of_file
 
 
 class Names(list[str]):
@@ -16,9 +20,50 @@ class Names(list[str]):
         self.rows = next((one.index for one in sources if isinstance(one, pd.Series)), None)
 
 
+@dataclass(frozen=True, eq=False)
+class Named:
+    """What has been read already, and keeps its name."""
+
+    name: str
+
+
 def who(name: str) -> str:
     """Name an estimate in a message."""
     return f"Estimate {name!r}"
+
+
+def with_names(stcs: Any, names: Sequence[Any] | None) -> Iterator[tuple[str, Any]]:
+    """Yield each estimate or path with its name."""
+    if isinstance(stcs, str | os.PathLike) or not isinstance(stcs, Iterable):
+        raise TypeError(
+            f"Expected a list of estimates or of paths, got one {type(stcs).__name__}. "
+            "Put it in a list, or expand a pattern with glob."
+        )
+    if isinstance(stcs, Mapping):
+        names, stcs = list(stcs) if names is None else names, stcs.values()
+    given = None if names is None else [str(name) for name in names]
+    if given is not None:
+        if twice := [name for name, count in Counter(given).items() if count > 1]:
+            raise ValueError(f"names must be unique, but has {abridge(twice)} more than once.")
+        if hasattr(stcs, "__len__"):
+            check_length("names", len(given), len(stcs))
+    taken: set[str] = set()
+    for index, item in enumerate(stcs):
+        if given is not None:
+            if index == len(given):
+                raise ValueError(f"names has {index} entries, but there are more estimates.")
+            name = given[index]
+        elif isinstance(item, Named) and item.name not in taken:
+            name = item.name
+        elif isinstance(item, str | os.PathLike):
+            choices = name_of_file(item), str(item), f"{item} ({index})"
+            name = next(choice for choice in choices if choice not in taken)
+        else:
+            name = str(index) if str(index) not in taken else f"estimate {index}"
+        taken.add(name)
+        yield name, item
+    if given is not None:
+        check_length("names", len(given), len(taken))
 
 
 def check_length(what: str, length: int, n_estimates: int) -> None:

@@ -11,8 +11,10 @@ from scipy import sparse
 
 from ..utils.typing import Array
 from .frames import Cohort, mean_mass
+from .names import who
 from .options import Options
-from .reading import Recordings
+from .reading import check_alike, read_cohort
+from .shelf import roomy_array
 from .timing import common_grid
 
 # gamma="auto" is the least with which this share of the mass crosses the whole mesh.
@@ -27,26 +29,33 @@ def prepare_cohort(
     *,
     keep_waveforms: bool = False,
 ) -> Cohort:
-    """Check, pool and bin the estimates, and resolve the options from them."""
-    recordings = Recordings(stcs, metric, names)
-    metric = recordings.metric
-    grid = common_grid(
-        recordings.samplings, options.tmin, options.tmax, options.tstep, options.sfreq
-    )
-    signed = options.signed
+    """Check, pool and bin the estimates, and resolve the options from them.
+
+    They may be paths, MNE objects, or what ``read_cohort`` has read. An error lists every
+    estimate that cannot be compared.
+    """
+    recordings = read_cohort(stcs, metric, names=names)
+    metric, n_nodes = recordings.metric, len(recordings.metric.distances)
+    samplings = {who(one.name): one.sampling for one in recordings}
+    grid = common_grid(samplings, options.tmin, options.tmax, options.tstep, options.sfreq)
+    processing = [(one.name, one.processing) for one in recordings]
+    cautions = [*metric.space.cautions, *check_alike(processing)]
+    signed, is_signed = options.signed, any(one.is_signed for one in recordings)
     if signed == "auto":
-        signed = "split" if recordings.is_signed else "abs"
-    frames, amplitudes, naves, waveforms = [], [], [], []
-    for pooled in recordings.drain():
-        weights = grid.weights(pooled.sampling)
-        frames.append(_arrange_signs(weights @ pooled.parts, len(metric.distances), signed))
+        signed = "split" if is_signed else "abs"
+    frames: list[Array] = []
+    amplitudes, naves = [], [one.nave for one in recordings]
+    waveforms = roomy_array((len(recordings) * keep_waveforms, len(grid.samples.times), n_nodes))
+    while recordings:
+        pooled = recordings.pop(0)  # so that its memory is free for the frames
+        weights, parts = grid.weights(pooled.sampling), pooled.parts()
+        if keep_waveforms:
+            samples = sparse.csr_matrix(grid.samples.weights(pooled.sampling)) @ parts
+            waveforms[len(frames)] = _net(samples, n_nodes, signed)
+        frames.append(_arrange_signs(weights @ parts, n_nodes, signed))
         amplitudes.append(
             math.sqrt(np.average(weights @ pooled.power, weights=np.diff(grid.edges)))
         )
-        naves.append(pooled.nave)
-        if keep_waveforms:
-            samples = sparse.csr_matrix(grid.samples.weights(pooled.sampling)) @ pooled.parts
-            waveforms.append(_net(samples, len(metric.distances), signed))
 
     resolved: dict[str, Any] = {"signed": signed, **grid._asdict()}
     if options.epsilon == "auto":
@@ -65,10 +74,11 @@ def prepare_cohort(
         metric,
         grid,
         options,
-        recordings.processing,
-        recordings.is_signed,
+        processing,
+        is_signed,
         np.array(naves),
-        waveforms if keep_waveforms else None,
+        list(waveforms) if keep_waveforms else None,
+        cautions,
     )
     _log(cohort)
     return cohort

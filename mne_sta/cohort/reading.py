@@ -1,180 +1,269 @@
-"""Read a cohort one estimate at a time, keeping only its pooled form."""
+"""Read a cohort once, keeping only its pooled form, and find all that is wrong with it."""
 
 import os
-import tempfile
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cache
-from itertools import chain, islice
-from typing import IO, Any
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from copy import copy
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import mne
-import numpy as np
 
 from ..log import shows_progress
 from ..source.metric import GroundMetric, compute_ground_metric
-from ..source.template import ICO_SIZES, template_src
-from ..utils.checks import abridge
+from ..utils.checks import abridge, warn
 from ..utils.progress import progress_bar
-from .estimates import (
-    Pooled,
-    Processing,
-    finest_grid,
-    ico_grid,
-    kind_of,
-    load_estimate,
-    name_of_file,
-    pool_estimate,
-)
-from .names import Names, check_length, who
-from .timing import Sampling
+from .alike import Described, find_cautions, find_conflicts
+from .estimates import Pooled, ico_grid, kind_of, pool_estimate
+from .files import pick_condition, read_file
+from .geometry import is_on_template, sensor_metric, template_metric
+from .names import Names, check_length, who, with_names
+from .shelf import Shelf
 
-# Estimates cannot be binned until all their times are known. Past this many bytes, they
-# wait in a temporary file.
-_MOST_HELD = 200_000_000
+# How many files vote on the grid of the template. They are held whole until then.
+_N_VOTERS = 5
+_MOST_LISTED = 20
 
 
-class Recordings:
-    """Pooled estimates with their names, and the metric that they are pooled on."""
+class Problem(NamedTuple):
+    """Why an estimate, given by its position, cannot be compared."""
 
-    def __init__(self, stcs: Any, metric: Any, names: Sequence[Any] | None) -> None:
-        self.names = Names(stcs, names)
-        self._pooled: list[Pooled] = []
-        self._spilled: dict[int, int] = {}
-        self._spill: IO[bytes] | None = None
-        self._n_bytes = 0
-        self.is_signed = False
-        loaded = ((name, load_estimate(item, who(name))) for name, item in _named(stcs, names))
-        self.metric, loaded = resolve_metric(metric, loaded)
-        total = len(stcs) if hasattr(stcs, "__len__") else 0
-        with progress_bar(total, "Reading", total > 0 and shows_progress()) as report:
-            for name, estimate in loaded:
-                self.names.append(name)
-                self._hold(pool_estimate(estimate, self.metric.space, who(name)))
-                report(1)
-        self.processing = [(n, p.processing) for n, p in zip(self.names, self._pooled, strict=True)]
-        check_alike(self.processing)
-        self._log_channels()
+    position: int
+    error: Exception
 
-    @property
-    def samplings(self) -> dict[str, Sampling]:
-        """The times of each estimate, by how errors name it."""
-        return {who(n): one.sampling for n, one in zip(self.names, self._pooled, strict=True)}
 
-    def drain(self) -> Iterator[Pooled]:
-        """Hand the estimates over, and let go of each."""
+class Recordings(list[Pooled]):
+    """Estimates that have been read, with their ``names``, ``metric`` and ``problems``."""
+
+    def __init__(self, names: Names) -> None:
+        self.names = names
+        self.metric: Any = None
+        self.problems: list[Problem] = []
+
+
+class _Loaded(NamedTuple):
+    position: int
+    name: str
+    estimate: Any
+    is_from_file: bool
+
+
+def read_cohort(
+    stcs: Any,
+    metric: Any = None,
+    *,
+    names: Sequence[Any] | None = None,
+    conditions: str | Sequence[str | None] | None = None,
+    strict: bool = True,
+    **metric_options: Any,
+) -> Recordings:
+    """Read and check estimates once, for any number of analyses.
+
+    Parameters
+    ----------
+    stcs : list | dict | iterable
+        Estimates, or their paths.
+    metric : GroundMetric | SourceSpaces | Info | path-like | 'fsaverage' | None
+        As for :func:`compare_groups`. None takes the sensors of the recordings.
+    names : list of str | None
+        By default the keys of a dict, the names of the files, or numbers.
+    conditions : str | list of str | None
+        The condition to take from -ave.fif files: one for all, or one for each path. A file
+        that is listed several times is read once.
+    strict : bool
+        Whether to raise an error that lists the problems. Otherwise the estimates that
+        have one are left out.
+    **metric_options
+        Passed to :func:`compute_ground_metric`, such as ``hemi`` or ``ch_type``.
+
+    Returns
+    -------
+    recordings : list
+        Pass it, or any of its items, in place of estimates, with ``recordings.metric``.
+        ``recordings.problems`` holds the ``position`` and the ``error`` of each problem.
+    """
+    problems: list[Problem] = []
+    shelf, pooled, fresh = Shelf(), {}, []
+    recordings = Recordings(Names(names, stcs))
+    total = len(stcs) if hasattr(stcs, "__len__") else 0
+    with progress_bar(total, "Reading", total > 0 and shows_progress()) as report:
+        loaded = _load(_requests(stcs, names, conditions), total > 0, problems, report)
+        recordings.metric, loaded = _resolve_metric(metric, metric_options, loaded, problems)
+        for position, name, estimate, _ in loaded:
+            try:
+                pooled[position] = _pool(estimate, name, recordings.metric, shelf)
+                fresh += [] if isinstance(estimate, Pooled) else [pooled[position]]
+            except ValueError as error:
+                problems.append(Problem(position, error))
+    positions = sorted(pooled)
+    for k, message in find_conflicts([(pooled[p].name, pooled[p].processing) for p in positions]):
+        problems.append(Problem(positions[k], ValueError(message)))
+    recordings.problems = sorted(problems, key=lambda problem: problem.position)
+    if strict:
+        _raise_any([problem.error for problem in recordings.problems])
+    failed = {problem.position for problem in problems}
+    recordings += [pooled[position] for position in positions if position not in failed]
+    recordings.names += [one.name for one in recordings]
+    _log_channels(fresh)
+    return recordings
+
+
+def check_alike(named: Described) -> list[str]:
+    """Refuse estimates that differ in their processing, and warn where they may."""
+    _raise_any([ValueError(message) for _, message in find_conflicts(named)])
+    cautions = find_cautions(named)
+    for caution in cautions:
+        warn(caution)
+    return cautions
+
+
+def _raise_any(errors: list[Exception]) -> None:
+    if len(errors) == 1:
+        raise errors[0]
+    if errors:
+        lines = [f"  {error}" for error in errors[:_MOST_LISTED]]
+        rest = [f"  and {len(errors) - len(lines)} more"] * (len(errors) > len(lines))
+        raise type(errors[0])("\n".join([f"There are {len(errors)} problems:", *lines, *rest]))
+
+
+def _pool(estimate: Any, name: str, metric: GroundMetric, shelf: Shelf) -> Pooled:
+    if not isinstance(estimate, Pooled):
+        return pool_estimate(estimate, name, metric, shelf)
+    if estimate.metric is not metric:
+        raise ValueError(
+            f"{who(name)} was read for another metric. Pass the .metric of what read_cohort "
+            "returned, or read it again."
+        )
+    return replace(estimate, name=name)
+
+
+def _requests(stcs: Any, names: Any, conditions: Any) -> Iterator[tuple[int, str, Any, Any]]:
+    is_shared = conditions is None or isinstance(conditions, str)
+    if not is_shared:
+        stcs, conditions = stcs if hasattr(stcs, "__len__") else list(stcs), list(conditions)
+        check_length("conditions", len(conditions), len(stcs))
+    for position, (name, item) in enumerate(with_names(stcs, names)):
+        yield position, name, item, conditions if is_shared else conditions[position]
+
+
+def _load(
+    requests: Iterator[Any], is_sized: bool, problems: list[Problem], report: Any
+) -> Iterator[_Loaded]:
+    """Yield the estimates that can be had, with those of one file together."""
+    sharing = defaultdict(list)
+    for position, name, item, condition in requests:
+        if isinstance(item, str | os.PathLike):
+            sharing[Path(item).expanduser()].append((position, name, condition))
+            if not is_sized:  # a generator may write each file only when it is asked for
+                yield from _load_file(*sharing.popitem(), problems)
+            continue
         try:
-            for index in range(len(self._pooled)):
-                pooled = self._pooled.pop(0)
-                if self._spill and index in self._spilled:
-                    self._spill.seek(self._spilled[index])
-                    pooled.parts = np.load(self._spill)
-                yield pooled
-        finally:
-            if self._spill:
-                self._spill.close()
-
-    def _hold(self, pooled: Pooled) -> None:
-        self.is_signed |= pooled.parts.shape[1] > len(self.metric.distances)
-        self._n_bytes += pooled.parts.nbytes
-        if self._n_bytes > _MOST_HELD:
-            self._spill = self._spill or tempfile.TemporaryFile()  # noqa: SIM115
-            self._spilled[len(self._pooled)] = self._spill.tell()
-            np.save(self._spill, pooled.parts)
-            pooled.parts = np.zeros(0)
-        self._pooled.append(pooled)
-
-    def _log_channels(self) -> None:
-        unused: set[str] = set()
-        for name, pooled in zip(self.names, self._pooled, strict=True):
-            if pooled.channels:
-                unused.update(pooled.channels.unused)
-                if pooled.channels.interpolated:
-                    listed = ", ".join(pooled.channels.interpolated)
-                    mne.utils.logger.info(f"{who(name)}: interpolated bad or missing {listed}")
-        if unused:
-            mne.utils.logger.info(f"Not in the metric, so not used: {', '.join(sorted(unused))}")
+            if not isinstance(item, Pooled):
+                kind_of(item, who(name))
+        except TypeError as error:
+            problems.append(Problem(position, error))
+        else:
+            yield _Loaded(position, name, item, False)
+        report(1)
+    for path, rows in sharing.items():
+        yield from _load_file(path, rows, problems)
+        report(len(rows))
 
 
-def check_alike(processing: list[tuple[str, Processing]]) -> None:
-    """Refuse estimates whose differences would be those of their processing."""
-    grids = {one.grid: name for name, one in reversed(processing) if one.grid}
-    if len(grids) > 1:
-        listed = " and ".join(f"{name!r} on {grid}" for grid, name in grids.items())
-        raise ValueError(
-            f"The estimates differ in spacing: {listed}. The vertices that the coarser lacks "
-            "would count as silence. Morph all to one grid with mne.compute_source_morph."
-        )
-    references = {one.reference: name for name, one in reversed(processing) if one.reference}
-    if len(references) > 1:
-        listed = "; ".join(f"{name!r} has {kind}" for kind, name in references.items())
-        raise ValueError(
-            f"The estimates differ in their EEG reference: {listed}. Call "
-            "evoked.set_eeg_reference('average') on all, after marking dead channels as bad."
-        )
+def _load_file(path: Path, rows: list[Any], problems: list[Problem]) -> Iterator[_Loaded]:
+    content = None
+    for position, name, condition in rows:
+        try:
+            content = read_file(path, who(name)) if content is None else content
+            estimate = pick_condition(content, condition, path, who(name))
+        except (ValueError, OSError) as error:
+            problems.append(Problem(position, error))
+        else:
+            yield _Loaded(position, name, estimate, True)
 
 
-def resolve_metric(metric: Any, loaded: Iterator[tuple[str, Any]]) -> tuple[GroundMetric, Any]:
+def _resolve_metric(
+    metric: Any, options: dict[str, Any], loaded: Iterator[_Loaded], problems: list[Problem]
+) -> tuple[Any, Iterator[_Loaded]]:
     """Return the metric, and the estimates, including those read to choose it."""
-    seen = list(islice(loaded, 1))
-    if not seen:
+    if isinstance(metric, GroundMetric) and options:
+        raise TypeError(f"The metric is already made, so {abridge(options)} cannot change it.")
+    if (first := next(loaded, None)) is None:
+        if problems:
+            return None, loaded
         raise ValueError(
             "The list of estimates is empty. Pass at least one, and check any file pattern."
         )
-    if isinstance(metric, str) and metric == "fsaverage":
+    loaded = _after([first], loaded)
+    is_template = isinstance(metric, str) and metric == "fsaverage"
+    if isinstance(first.estimate, Pooled) and (metric is None or is_template):
+        return first.estimate.metric, loaded
+    if metric is None:
+        return _choose_sensors(loaded, options)
+    if is_template:
+        seen = _voters(loaded)
+        estimates = [one.estimate for one in seen if not isinstance(one.estimate, Pooled)]
+        return template_metric(estimates, who(first.name), options), _after(seen, loaded)
+    if not isinstance(metric, GroundMetric):
+        metric = compute_ground_metric(metric, **options)
+    return metric, loaded
+
+
+def _voters(loaded: Iterator[_Loaded]) -> list[_Loaded]:
+    seen, n_votes = [], 0
+    for one in loaded:
+        seen.append(one)
         # Sparse estimates do not show their grid, and are small enough to hold.
-        while _is_on_ico_grid(*seen[-1]) and not ico_grid(seen[-1][1]):
-            if (following := next(loaded, None)) is None:
-                break
-            seen.append(following)
-        metric = _template_metric(finest_grid([estimate for _, estimate in seen]))
-    elif not isinstance(metric, GroundMetric):
-        metric = compute_ground_metric(metric)
-    return metric, chain((seen.pop(0) for _ in range(len(seen))), loaded)
+        if (
+            isinstance(one.estimate, Pooled)
+            or not is_on_template(one.estimate)
+            or ico_grid(one.estimate)
+        ):
+            n_votes += 1 if one.is_from_file else _N_VOTERS
+        if n_votes >= _N_VOTERS:
+            break
+    return seen
 
 
-def _is_on_ico_grid(name: str, estimate: Any) -> bool:
-    if kind_of(estimate, who(name)) != "surface" or finest_grid([estimate]) is None:
-        owner = getattr(estimate, "subject", None)
-        raise ValueError(
-            f"{who(name)} ({type(estimate).__name__}{f' of subject {owner!r}' if owner else ''}) "
-            f"does not have the vertices of an fsaverage grid ({', '.join(ICO_SIZES)}). Morph it "
-            "with mne.compute_source_morph, or pass its own source space or info as the metric."
-        )
-    return True
+def _choose_sensors(
+    loaded: Iterator[_Loaded], options: dict[str, Any]
+) -> tuple[GroundMetric, Iterator[_Loaded]]:
+    """See every recording's channels first, while its data wait on a shelf."""
+    shelf, waiting, infos = Shelf(), [], []
+    for one in loaded:
+        take = None
+        if isinstance(one.estimate, mne.Evoked):
+            infos.append(one.estimate.info)
+            one = one._replace(estimate=copy(one.estimate))
+            take, one.estimate.data = shelf.put(one.estimate.data), None
+        waiting.append((one, take))
+        if not infos and len(waiting) == _N_VOTERS:
+            break
+
+    def restored() -> Iterator[_Loaded]:
+        while waiting:
+            one, take = waiting.pop(0)
+            if take:
+                one.estimate.data = take()
+            yield one
+
+    return sensor_metric(infos, options), restored()
 
 
-@cache
-def _template_metric(spacing: str) -> GroundMetric:
-    return compute_ground_metric(template_src(spacing))
+def _after(seen: list[_Loaded], rest: Iterator[_Loaded]) -> Iterator[_Loaded]:
+    """Put estimates back, and let go of each once it is taken."""
+    return chain((seen.pop(0) for _ in range(len(seen))), rest)
 
 
-def _named(stcs: Any, names: Sequence[Any] | None) -> Iterator[tuple[str, Any]]:
-    if isinstance(stcs, str | os.PathLike) or not isinstance(stcs, Iterable):
-        raise TypeError(
-            f"Expected a list of estimates or of paths, got one {type(stcs).__name__}. "
-            "Put it in a list, or expand a pattern with glob."
-        )
-    if isinstance(stcs, Mapping):
-        names, stcs = list(stcs) if names is None else names, stcs.values()
-    given = None if names is None else [str(name) for name in names]
-    if given is not None:
-        if twice := [name for name, count in Counter(given).items() if count > 1]:
-            raise ValueError(f"names must be unique, but has {abridge(twice)} more than once.")
-        if hasattr(stcs, "__len__"):
-            check_length("names", len(given), len(stcs))
-    taken: set[str] = set()
-    for index, item in enumerate(stcs):
-        if given is not None:
-            if index == len(given):
-                raise ValueError(f"names has {index} entries, but there are more estimates.")
-            name = given[index]
-        elif isinstance(item, str | os.PathLike):
-            choices = name_of_file(item), str(item), f"{item} ({index})"
-            name = next(choice for choice in choices if choice not in taken)
-        else:
-            name = str(index) if str(index) not in taken else f"estimate {index}"
-        taken.add(name)
-        yield name, item
-    if given is not None:
-        check_length("names", len(given), len(taken))
+def _log_channels(estimates: list[Pooled]) -> None:
+    unused: set[str] = set()
+    for one in estimates:
+        if channels := one.processing.channels:
+            unused.update(channels.unused)
+            if channels.interpolated:
+                listed = ", ".join(channels.interpolated)
+                mne.utils.logger.info(f"{who(one.name)}: interpolated bad or missing {listed}")
+    if unused:
+        mne.utils.logger.info(f"Not in the metric, so not used: {', '.join(sorted(unused))}")

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 from ..core.transport import MAX_NODES
 from ..log import log_level, shows_progress
-from ..utils.checks import check_choice, check_count
+from ..utils.checks import check_choice, check_count, warn
 from ..utils.docs import fill_doc
 from ..utils.progress import progress_bar
 from ..utils.typing import Array, PathLike, Verbose
@@ -202,11 +202,15 @@ def compute_ground_metric(
     if isinstance(src, mne.Info):
         space, positions = sensor_space(src, ch_type)
         nodes = np.unique(space.node_of[0], return_index=True)[1]
-        return GroundMetric(space, [nodes], scalp_distances(positions))
-    if ch_type is not None:
+        metric = GroundMetric(space, [nodes], scalp_distances(positions))
+    elif ch_type is not None:
         raise ValueError(f"ch_type={ch_type!r} is for sensors, but this is a source space.")
-    with log_level(verbose):
-        return _source_metric(src, _select(src, hemi, label), n_nodes, mesh, method)
+    else:
+        with log_level(verbose):
+            metric = _source_metric(src, _select(src, hemi, label), n_nodes, mesh, method)
+    for caution in metric.space.cautions:
+        warn(caution)
+    return metric
 
 
 def read_geometry(src: Any) -> Any:
@@ -329,7 +333,17 @@ def _source_metric(
     if n_used > len(distances):
         mne.utils.logger.info(f"Pooling {n_used} vertices into {len(distances)} nodes")
     kind = "volume" if src.kind == "discrete" else src.kind
-    space = Space(
-        kind, [part["vertno"].copy() for part in src], node_of, src[0].get("subject_his_id")
-    )
+    known = [part["vertno"].copy() for part in src]
+    subject = src[0].get("subject_his_id")
+    space = Space(kind, known, node_of, subject, cautions=tuple(_question_unit(src)))
     return GroundMetric(space, nodes, distances, src)
+
+
+def _question_unit(src: mne.SourceSpaces) -> list[str]:
+    width = np.ptp(np.vstack([part["rr"][part["vertno"]] for part in src]), axis=0).max()
+    if width < 1:
+        return []
+    return [
+        f"The source space is {width:.3g} wide, so its positions are not in metres, and nor are "
+        "displacements. Make it again from positions in metres."
+    ]

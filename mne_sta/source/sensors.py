@@ -1,14 +1,20 @@
 """Sensors: distances along the scalp, and recordings matched to them."""
 
+import math
+
 import mne
 import numpy as np
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, pdist
 
 from ..utils.checks import abridge, check_choice
 from ..utils.typing import Array
 from .space import SENSORS, Space
 
 CH_TYPES = ("eeg", "csd", "mag", "grad")
+# In metres, from the array of a small animal to well beyond any helmet.
+_LEAST_WIDTH, _MOST_WIDTH = 0.002, 0.5
+# The axes of one magnetometer can be a few millimetres apart.
+_ONE_SITE = 0.006
 
 
 def sensor_space(info: mne.Info, ch_type: str | None) -> tuple[Space, Array]:
@@ -27,7 +33,7 @@ def sensor_space(info: mne.Info, ch_type: str | None) -> tuple[Space, Array]:
     info = mne.pick_info(info, np.flatnonzero(types == ch_type), verbose="error")
     index_by_name(info.ch_names, "The recording")
     positions = positions_of(info)
-    unplaced = ~np.isfinite(positions).all(axis=1) | ~positions.any(axis=1)
+    unplaced = ~is_placed(positions)
     if unplaced.all():
         raise ValueError(
             "The channels have no positions. Set a montage first, for example with "
@@ -39,10 +45,72 @@ def sensor_space(info: mne.Info, ch_type: str | None) -> tuple[Space, Array]:
             f"The montage has no position for {abridge(np.array(info.ch_names)[unplaced])}. "
             "Drop those channels with drop_channels, or give them their true type."
         )
+    cautions = (*_convert_to_metres(info), *_shared_sites(info))
+    positions = positions_of(info)
     # The two planar gradiometers at one place make one node.
     together = cdist(positions, positions) < 1e-4 if ch_type == "grad" else np.eye(len(positions))
     first, node_of = np.unique(together.argmax(axis=1), return_inverse=True)
-    return Space(SENSORS, [np.arange(len(positions))], [node_of], info=info), positions[first]
+    space = Space(SENSORS, [np.arange(len(positions))], [node_of], info=info, cautions=cautions)
+    return space, positions[first]
+
+
+def _convert_to_metres(info: mne.Info) -> list[str]:
+    width = pdist(positions_of(info)).max(initial=0)
+    if not width or _LEAST_WIDTH < width < _MOST_WIDTH:
+        return []
+    factor = 10.0 ** math.floor(math.log10(_MOST_WIDTH / width))
+    for channel in info["chs"]:
+        channel["loc"][:3] *= factor
+    return [
+        f"The sensors are up to {width:.3g} apart, so their positions are not in metres. They are "
+        f"taken as {width * factor:.3g} m apart, and displacements scale with that. Set a montage "
+        "in metres."
+    ]
+
+
+def _shared_sites(info: mne.Info) -> list[str]:
+    if info.get_channel_types()[0] != "mag":
+        return []
+    positions, normals = positions_of(info), normals_of(info)
+    crossed = (cdist(positions, positions) < _ONE_SITE) & (np.abs(normals @ normals.T) < 0.8)
+    pairs = np.argwhere(np.triu(crossed, 1))
+    if not len(pairs):
+        return []
+    return [
+        f"There are several axes at one sensor site, such as "
+        f"{abridge(info.ch_names[k] for k in pairs[0])}. Distances do not tell them apart, so a "
+        "field that turns from one axis to another goes unseen. Pick the radial channels, or "
+        "compare source estimates."
+    ]
+
+
+def misplaced(positions: Array, expected: Array) -> Array:
+    """Mark the sensors that lie elsewhere, whatever the size, unit and tilt of the head."""
+    both = is_placed(positions) & is_placed(expected)
+    marks = np.zeros(len(positions), bool)
+    if both.sum() < 5:
+        return marks
+    own, other = (x[both] - x[both].mean(axis=0) for x in (positions, expected))
+    own, other = (x / (np.sqrt((x**2).sum(axis=1).mean()) or 1.0) for x in (own, other))
+    left, _, right = np.linalg.svd(own.T @ other)
+    left[:, -1] *= np.sign(np.linalg.det(left @ right))  # a mirror image is another layout
+    errors = np.linalg.norm(own @ left @ right - other, axis=1)
+    # In radii of the array. MNE's templates of one layout differ by up to 0.13 in the median
+    # and 0.32 at most, and those of different layouts by a median of 0.36 or more.
+    marks[both] = errors > (0.25 if np.median(errors) > 0.25 else 0.5)
+    return marks
+
+
+def is_placed(positions: Array) -> Array:
+    """Mark the channels that have a position."""
+    return np.asarray(np.isfinite(positions).all(axis=1) & positions.any(axis=1))
+
+
+def normals_of(info: mne.Info) -> Array:
+    """Return the way that each MEG coil faces; NaN where that is not known."""
+    normals = np.array([channel["loc"][9:12] for channel in info["chs"]], float)
+    lengths = np.linalg.norm(normals, axis=1, keepdims=True)
+    return normals / np.where(lengths > 0, lengths, np.nan)
 
 
 def scalp_distances(positions: Array) -> Array:

@@ -30,6 +30,8 @@ class Space:
     node_of: list[Array]
     subject: str | None = None
     info: Any = None
+    # What is doubtful about the positions.
+    cautions: tuple[str, ...] = ()
 
     @cached_property
     def node_sizes(self) -> Array:

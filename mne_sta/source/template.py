@@ -11,6 +11,7 @@ import nibabel
 import platformdirs
 
 from ..utils.checks import check_choice
+from ..utils.files import replacing
 
 # Vertices in a hemisphere. Each grid is the first vertices of the next.
 ICO_SIZES = {"ico2": 162, "ico3": 642, "ico4": 2562, "ico5": 10242}
@@ -84,16 +85,13 @@ def _complete(folder: Path) -> Path:
     surf.mkdir(parents=True, exist_ok=True)
     meshes = load_fsaverage("fsaverage5")
     # Other processes may be reading the folder, so files arrive whole.
-    with tempfile.TemporaryDirectory(dir=folder) as scratch:
-        for hemi, side in _HEMIS.items():
-            for kind, key in _SURFACES.items():
-                mesh = meshes[key].parts[side]
-                mne.write_surface(
-                    Path(scratch, f"{hemi}.{kind}"), mesh.coordinates, mesh.faces, verbose="error"
-                )
-            for kind, key in _OVERLAYS.items():
-                values = load_fsaverage_data("fsaverage5", data_type=key).data.parts[side]
-                nibabel.freesurfer.write_morph_data(Path(scratch, f"{hemi}.{kind}"), values.ravel())
-        for name in names:
-            Path(scratch, name).replace(surf / name)
+    for hemi, side in _HEMIS.items():
+        for kind, key in _SURFACES.items():
+            mesh = meshes[key].parts[side]
+            with replacing(surf / f"{hemi}.{kind}", durable=False) as scratch:
+                mne.write_surface(scratch, mesh.coordinates, mesh.faces, verbose="error")
+        for kind, key in _OVERLAYS.items():
+            values = load_fsaverage_data("fsaverage5", data_type=key).data.parts[side]
+            with replacing(surf / f"{hemi}.{kind}", durable=False) as scratch:
+                nibabel.freesurfer.write_morph_data(scratch, values.ravel())
     return folder

@@ -58,9 +58,10 @@ def test_bad_and_missing_channels_are_not_silence(evokeds, capsys):
     bad, silent = good.copy(), good.copy()
     bad.data[good.ch_names.index(name)], bad.info["bads"] = np.nan, [name]
     silent.data[good.ch_names.index(name)] = 0
-    d = compute_dissimilarity(
-        [good, bad, good.copy().drop_channels([name]), silent], good.info, verbose=True
-    )
+    with pytest.warns(RuntimeWarning, match=f"'{name}' is flat in '3'"):
+        d = compute_dissimilarity(
+            [good, bad, good.copy().drop_channels([name]), silent], good.info, verbose=True
+        )
     assert d.data[1, 2] == 0 and d.data[0, 1] < d.data[0, 3] / 10
     assert f"'1': interpolated bad or missing {name}" in capsys.readouterr().out
     assert np.isnan(bad.data).any()

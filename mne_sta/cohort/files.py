@@ -1,0 +1,50 @@
+"""Estimates from their files."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import mne
+
+from ..utils.checks import abridge
+from ..utils.typing import PathLike
+
+
+def name_of_file(path: PathLike) -> str:
+    """Return a file's name without the ending that MNE gives it."""
+    return re.sub(r"([-_](lh|rh|vl|stc|ave))?\.(stc|w|h5|fif|fif\.gz)$", "", Path(path).name)
+
+
+def read_file(path: Path, who: str) -> Any:
+    """Return a source estimate, or a list of all that an -ave.fif file holds."""
+    endings = ("", "-lh.stc", "-stc.h5", "-vl.stc", "-lh.w", ".h5")
+    if not any(Path(f"{path}{ending}").is_file() for ending in endings):
+        raise FileNotFoundError(f"{who} has no file at '{path}'. Check the path.")
+    try:
+        if path.name.endswith((".fif", ".fif.gz")):
+            # Projectors wait until bad channels have been dealt with.
+            return mne.read_evokeds(path, proj=False, verbose="error")
+        return mne.read_source_estimate(path)
+    except Exception as error:  # MNE's readers fail in many ways on a foreign file
+        raise ValueError(
+            f"{who} cannot be read from '{path}' ({error}). The file is truncated, lacks its "
+            "other hemisphere, or is neither a source estimate nor an -ave.fif file."
+        ) from error
+
+
+def pick_condition(content: Any, condition: str | None, path: Path, who: str) -> Any:
+    """Return the one estimate that is meant, of what ``read_file`` gave."""
+    if not isinstance(content, list):
+        return content
+    named = [evoked for evoked in content if condition in (None, evoked.comment)]
+    # A file may hold each condition's standard error beside its average.
+    chosen = [evoked for evoked in named if evoked.kind == "average"] or named
+    if len(chosen) != 1:
+        asked = "none was chosen" if condition is None else f"{len(chosen)} are named {condition!r}"
+        known = dict.fromkeys(evoked.comment for evoked in content)
+        raise ValueError(
+            f"{who} has the conditions {abridge(known, 10)} in '{path}', and {asked}. Pass "
+            "mne.read_evokeds(fname, condition=...) in place of the path, or --condition on "
+            "the command line."
+        )
+    return chosen[0]
