@@ -208,3 +208,8 @@ def test_a_person_may_have_a_row_for_each_condition(run):
 def test_demo_separates_the_groups(capsys):
     assert main(["demo", "--n-per-group", "4"]) == 0
     assert "nearest neighbours: 1.00" in capsys.readouterr().out
+
+
+def test_categorical_numbers_stay_labels(run):
+    # As labels, six ages tell the groups apart; as numbers they do not.
+    assert "confounded" in run(text(), "--dry-run", "--categorical", "age")[2]
