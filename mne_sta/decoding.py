@@ -1,6 +1,7 @@
 """STA for scikit-learn."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -119,9 +120,27 @@ class STATransformer(TransformerMixin, BaseEstimator):
         with log_level(training.options.verbose):
             return self._distances(training, None)
 
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Name the columns of the output.
+
+        Parameters
+        ----------
+        input_features : None
+            Not used.
+
+        Returns
+        -------
+        names : array of str, shape (n_training,)
+            The names of the training estimates: keys, names of files, or numbers.
+        """
+        check_is_fitted(self, "params_")
+        return np.array(self._training.names, dtype=object)
+
     def __sklearn_clone__(self) -> "STATransformer":
-        # Nothing here changes its parameters, and a cluster's client cannot be copied.
-        return type(self)(**self.get_params(deep=False))
+        # A cluster's client cannot be copied, and a metric need not be.
+        shared = {name: getattr(self, name) for name in ("metric", "client")}
+        bare = copy(self).set_params(**dict.fromkeys(shared))
+        return BaseEstimator.__sklearn_clone__(bare).set_params(**shared)
 
     def _distances(self, cohort: Cohort, n_rows: int | None) -> Array:
         options = cohort.options

@@ -43,3 +43,23 @@ def test_cross_validation_solves_each_pair_once(ico2, metric, tmp_path, solved):
     search = GridSearchCV(pipeline, {"statransformer__beta": [0, "auto"]}, cv=2).fit(stcs, groups)
     assert search.best_score_ > 0.9
     assert sum(solved) == 72 * 71 // 2
+
+
+def test_pandas_output_names_the_training_estimates_and_survives_cloning(metric):
+    training, new = dict(zip("abc", random_stcs(3), strict=True)), random_stcs(2, seed=1)
+    with pytest.raises(NotFittedError):
+        STATransformer(metric).get_feature_names_out()
+    transformer = clone(STATransformer(metric).set_output(transform="pandas"))
+    assert transformer.metric is metric
+    assert list(transformer.fit_transform(training).columns) == ["a", "b", "c"]
+    table = transformer.transform(new)
+    assert list(table.columns) == list(transformer.get_feature_names_out()) == ["a", "b", "c"]
+    assert_allclose(table, STATransformer(metric).fit(training).transform(new))
+    assert not hasattr(clone(transformer), "params_")
+
+
+def test_a_pipeline_with_pandas_output_is_cross_validated(metric):
+    stcs = [stc * (1 + 4 * (k % 2)) for k, stc in enumerate(random_stcs(6, 2))]
+    pipeline = make_pipeline(STATransformer(metric), KNeighborsClassifier(1, metric="precomputed"))
+    pipeline.set_output(transform="pandas")
+    assert cross_val_score(pipeline, stcs, np.arange(6) % 2, cv=2).mean() == 1

@@ -13,7 +13,7 @@ from ..backends.threads import Threads
 from ..utils.progress import Report, ignore
 from ..utils.typing import Array, PathLike
 from .cache import AffinityCache, content_key
-from .layout import Batch, Costs, Layout, cut_into_runs, forbid_lags, pairs_of_runs
+from .layout import Batch, Costs, Layout, cut_into_runs, forbid_lags, halve, pairs_of_runs
 from .local import LocalQueue
 from .tiles import Affinity, Patch, Series, Tile, measure_series
 from .transport import USUAL_FLOOR, Transport
@@ -52,12 +52,11 @@ class Affinities:
         self.n_unsolved = 0
         # What each block's share of S is multiplied by.
         self.weights = (transport.epsilon + 2 * transport.gamma) * transport.weights
-        self._cache, self._n_slots = None, 0
+        self._cache = None
         if resources.cache is not None:
             self._cache = AffinityCache(resources.cache, transport, max_lag)
         self.local_transport = transport
         if resources.queue is not None:
-            self._n_slots = resources.queue.n_slots
             # The workers may have GPUs where this process has none.
             self.local_transport = replace(transport, backend="numpy")
         self.series: list[Series] = []
@@ -110,13 +109,17 @@ class Affinities:
 
     def batches_within(self, members: Sequence[int]) -> Iterable[Batch]:
         """Share out among tiles the pairs of each member with itself."""
-        return ((run, run) for run in self._runs(members))
+        lengths = self.lengths[list(members)]
+        return self._spread(((run, run) for run in self._runs(members)), lengths @ lengths)
 
     def batches_between(
         self, rows: Sequence[int], columns: Sequence[int] | None = None
     ) -> Iterable[Batch]:
         """Share out the pairs of ``between``. Without columns, either series may come first."""
-        return pairs_of_runs(self._runs(rows), None if columns is None else self._runs(columns))
+        batches = pairs_of_runs(self._runs(rows), None if columns is None else self._runs(columns))
+        height = self.lengths[list(rows)].sum()
+        width = height / 2 if columns is None else self.lengths[list(columns)].sum()
+        return self._spread(batches, height * width)
 
     def batch_costs(self, batches: Iterable[Batch], report: Report = ignore) -> Iterator[Costs]:
         """Yield S for all the pairs, many at a time; ``report`` counts one for each."""
@@ -180,13 +183,18 @@ class Affinities:
     def _runs(self, members: Iterable[int]) -> list[Array]:
         # Tiles go by content, so that the solver's errors cannot follow the order of the
         # input, nor with it the groups that are to be compared.
-        members = self.by_content(members)
-        side = _SIDES[1]
-        if self._n_slots:
-            side = self.lengths[members].sum() // math.isqrt(2 * _TILES_PER_SLOT * self._n_slots)
-            side = min(max(side, _SIDES[0]), _SIDES[1])
-        most = side / math.sqrt(max(1, len(self.transport.blocks) / 8))
-        return cut_into_runs(members, self.lengths, most)
+        side = _SIDES[1] / math.sqrt(max(1, len(self.transport.blocks) / 8))
+        return cut_into_runs(self.by_content(members), self.lengths, side)
+
+    def _spread(self, batches: Iterable[Batch], n_frame_pairs: float) -> Iterator[Batch]:
+        """Halve batches until they suit the workers that a cluster has when their turn comes."""
+        queue = self.resources.queue
+        for i, j in batches:
+            most = math.inf if queue is None else n_frame_pairs / (_TILES_PER_SLOT * queue.n_slots)
+            if len(i) > 1 and self.lengths[i] @ self.lengths[j] > max(most, 2 * _SIDES[0] ** 2):
+                yield from self._spread(halve(i, j, self.lengths), n_frame_pairs)
+            else:
+                yield i, j
 
     def _look_up(self, i: Array, j: Array) -> tuple[Array, list[Array]]:
         """Say which pairs need no solving, and give their values."""
@@ -225,9 +233,6 @@ class Affinities:
     def _keep(self, patch: Patch) -> Patch:
         self.n_unsolved += int(patch.n_unsolved.sum())
         is_own = (patch.layout.i == patch.layout.j).any()
-        if is_own:
-            # What comes from a cluster may be read-only.
-            patch = patch._replace(log_affinity=patch.log_affinity.copy())
         for i, j, log_affinity, n_unsolved in _one_by_one([patch]) if is_own or self._cache else ():
             if i == j and self.keys[i] in self._repeated:
                 log_affinity[:] = self._own.setdefault(self.keys[i], log_affinity.copy())

@@ -96,6 +96,14 @@ def pairs_of_runs(row_runs: list[Array], column_runs: list[Array] | None) -> Ite
             yield run[i], run[j]
 
 
+def halve(i: Array, j: Array, lengths: Array) -> list[Batch]:
+    """Cut two or more distinct pairs in two, across the longer side of their matrix."""
+    layout = Layout.of(i, j, lengths)
+    by_rows = len(layout.columns) == 1 or (len(layout.rows) > 1 and np.greater(*layout.shape))
+    place = layout.first if by_rows else layout.second
+    return [(i[part], j[part]) for part in (2 * place <= place.max(), 2 * place > place.max())]
+
+
 def within_lag(times_x: Array, times_y: Array, max_lag: int | None) -> Array:
     """Say which pairs of frame numbers are close enough to be compared."""
     return np.abs(times_x[:, None] - times_y) <= (np.inf if max_lag is None else max_lag)
