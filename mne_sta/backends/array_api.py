@@ -69,18 +69,15 @@ class ArrayRung:
     ) -> Iterator[Array]:
         """Fill in ``solution`` for ``pairs``, yielding them as they are done."""
         put, xp = self.device.put, self.device.xp
-        log_x, log_y, starts = (
-            put(table, self.dtype) for table in (problems.log_x, problems.log_y, problems.starts)
-        )
+        log_x, log_y = put(problems.log_x, self.dtype), put(problems.log_y, self.dtype)
 
         def solve(batch: Array) -> Array:
-            first, second, shared = (
-                xp.take(starts, put(index), axis=0) for index in problems.start_index[batch].T
-            )
+            i, j = problems.x_index[batch], problems.y_index[batch]
+            start = put(problems.from_x.at(i, j) + problems.from_y.at(j, i), self.dtype)
             x = xp.take(log_x, put(problems.x_index[batch]), axis=0)
             y = xp.take(log_y, put(problems.y_index[batch]), axis=0)
             with np.errstate(all="ignore"):  # what overflows is caught as out of range
-                self._solve(x, y, first + second - shared, problems, batch, solution, threads)
+                self._solve(x, y, start, problems, batch, solution, threads)
             return batch
 
         size = self.device.batch_size(self.geometry.n_nodes)

@@ -5,12 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from ..utils.typing import Array
-from .problems import IMPRECISE, OUT_OF_RANGE, SLOW, SOLVED, Problems, Rung, Solution
+from .problems import IMPRECISE, SLOW, SOLVED, Problems, Rung, Solution
 from .threads import Threads
 
-# One pair in this many goes ahead, to show which rungs are not worth trying.
+# A few pairs go ahead, to show which rungs are not worth trying.
 _PILOT_STRIDE = 37
-_LEAST_PILOT = 48
+_PILOT_SIZES = 32, 640
+# The pilot's pairs are put in classes of like reach, with about this many in each.
+_CLASS_SIZE = 16
 # The share of a solve that it takes to find that a rung is unfit.
 _SHARE_WASTED = 0.3
 
@@ -23,29 +25,33 @@ def first_double(rungs: list[Rung]) -> int:
 def descend(
     rungs: list[Rung],
     first: Array,
+    reach: Array,
     problems: Problems,
     solution: Solution,
     threads: Threads,
     report: Callable[[float], None] | None = None,
-    kinds: Array | None = None,
-) -> Array:
-    """Solve each pair on its ``first`` rung or a later one, and return which it was.
+) -> None:
+    """Solve each pair on its ``first`` rung or a later one.
 
-    Pairs with the same number in ``kinds`` are expected to need the same rung.
+    Pairs of like ``reach`` are expected to need the same rung.
     """
     level = first.copy()
     pairs = np.arange(len(first))
-    if len(pairs) >= _PILOT_STRIDE * _LEAST_PILOT:
-        pilot, pairs = pairs[::_PILOT_STRIDE], pairs[pairs % _PILOT_STRIDE > 0]
+    if len(pairs) >= 8 * _PILOT_SIZES[0] and (len(rungs) > 3 or np.ptp(reach) > 50):
+        size = int(np.clip(len(pairs) // _PILOT_STRIDE, *_PILOT_SIZES))
+        # Steps of the golden ratio fall into no pattern of the rows or columns.
+        pilot = np.unique((np.arange(size) * 0.6180339887 % 1 * len(pairs)).astype(int))
+        pairs = np.delete(pairs, pilot)
         _walk(rungs, level, pilot, problems, solution, threads, report)
-        kinds = np.zeros(len(first), int) if kinds is None else kinds
-        needed = np.zeros((kinds.max() + 1, len(rungs) + 1))
+        edges = np.unique(np.sort(reach[pilot])[_CLASS_SIZE:-1:_CLASS_SIZE])
+        kinds = np.searchsorted(edges, reach)
+        needed = np.zeros((len(edges) + 1, len(rungs) + 1))
         np.add.at(needed, (kinds[pilot], level[pilot]), 1)
-        # A kind that the pilot missed is taken to be like the rest.
-        needed += needed.sum(axis=0) / len(pilot)
-        level[pairs] = np.maximum(level[pairs], _cheapest_starts(rungs, needed)[kinds[pairs]])
+        # Neighbouring classes say something too.
+        padded = np.pad(needed, ((1, 1), (0, 0)), mode="edge")
+        needed += (padded[:-2] + padded[2:]) / 2
+        level[pairs] = np.maximum(level, _cheapest_starts(rungs, needed)[kinds])[pairs]
     _walk(rungs, level, pairs, problems, solution, threads, report)
-    return level
 
 
 def _walk(
@@ -69,8 +75,9 @@ def _walk(
                 report(np.count_nonzero(solution.status[done] == SOLVED) / len(level))
         failed = waiting[solution.status[waiting] != SOLVED]
         status = solution.status[failed]
+        # Truncation too can drive scalings out of range.
         fallback = np.select(
-            [np.isin(status, (IMPRECISE, OUT_OF_RANGE)), status == SLOW],
+            [status == IMPRECISE, status == SLOW],
             [_next_wider(rungs, index, "float64"), after_slow],
             _next_wider(rungs, index),
         )

@@ -127,7 +127,7 @@ class NewtonRung:
         return point, solved
 
 
-def support_sizes(problems: Problems, pairs: Array) -> tuple[Array, Array]:
+def support_sizes(problems: Problems, pairs: Array | slice) -> tuple[Array, Array]:
     """Count the nodes that carry mass in each pair's two frames."""
     n_x, n_y = ((logs > NO_MASS / 2).sum(axis=1) for logs in (problems.log_x, problems.log_y))
     return n_x[problems.x_index[pairs]], n_y[problems.y_index[pairs]]

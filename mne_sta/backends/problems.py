@@ -5,9 +5,14 @@ dual objective, at the best rescaling of a and b, bounds the plan's mass m from 
 
     log m <= zeta (log A + log B) + (1 - 2 zeta) log C
 
-If a was just updated from b, the plan diag(a) K diag(b) bounds log m from below, by
-zeta KL(q | q*) less. There q is the plan's second marginal and q* is y b^(-delta), both
-normalised. A pair is solved once some value is within the tolerance of both bounds.
+If a was just updated from b, the plan diag(a) K diag(b) has the right first marginal.
+Let q be its second, and q* be y b^(-delta), both normalised. Rescaling the plan's columns
+to some s moves its rows by at most KL(s | q), so that plan bounds log m from below, by
+zeta KL(s | q*) + (1 - zeta) KL(s | q) less. At the best s this gap is
+
+    -log <q^(1 - zeta), q*^zeta>
+
+A pair is solved once some value is within the tolerance of both bounds.
 """
 
 from collections.abc import Iterator
@@ -23,7 +28,10 @@ from .threads import Threads
 NO_MASS = -1e30
 
 # The upper bound is the tighter: it typically exceeds the truth by this share of the gap.
-LIKELY_EXCESS = 0.15
+LIKELY_EXCESS = 0.3
+# No node counts in the lower bound for more than 2^this times its mass, which might be
+# only what stands in for an underflow.
+MOST_CREDIT = 4.0
 
 # How a pair left a rung.
 RUNNING, SOLVED, TRUNCATED, OUT_OF_RANGE, IMPRECISE, SLOW = range(6)
@@ -62,6 +70,20 @@ PRECISIONS = {
 }
 
 
+class Mix(NamedTuple):
+    """One side's part of a start: for each of its frames, a mix of a few anchors."""
+
+    # The potential of each frame of the other side with each anchor.
+    table: Array
+    anchors: Array
+    weights: Array
+
+    def at(self, frames: Array, others: Array) -> Array:
+        """Return the part for some pairs."""
+        terms = self.table[others[:, None], self.anchors[frames]]
+        return np.einsum("pt,ptn->pn", self.weights[frames], terms)
+
+
 class Problems(NamedTuple):
     """Pairs of frames, where to start each, and how closely to solve it.
 
@@ -73,9 +95,9 @@ class Problems(NamedTuple):
     log_y: Array
     x_index: Array
     y_index: Array
-    # Pair k starts from starts[i] + starts[j] - starts[l], i, j, l = start_index[k].
-    starts: Array
-    start_index: Array
+    # A pair starts from the sum of these.
+    from_x: Mix
+    from_y: Mix
     # The value of a pair is log m - offset, to within rtol |value| + atol.
     offset: Array
     rtol: float

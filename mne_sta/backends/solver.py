@@ -27,7 +27,7 @@ from .problems import (
     split,
 )
 from .threads import Threads
-from .warm_start import centred_logs, plan_starts
+from .warm_start import Frames, cold_starts, plan_starts
 
 BACKENDS = ("auto", "numba", "numpy", "cupy")
 
@@ -113,34 +113,38 @@ class Solver:
     ) -> Solution:
         """Find log c for each pair of indices; ``report`` is told the shares done."""
         (x_used, x_index), (y_used, y_index) = _used(pairs[0]), _used(pairs[1])
-        x_masses = np.ascontiguousarray(x.masses[x_used][:, self._order])
-        y_masses = np.ascontiguousarray(y.masses[y_used][:, self._order])
-        (log_x, x_shift), (log_y, y_shift) = centred_logs(x_masses), centred_logs(y_masses)
-        offset = (x.log_strength[x_used] - self.powers.zeta * x_shift)[x_index]
-        offset += (y.log_strength[y_used] - self.powers.zeta * y_shift)[y_index]
-        start_index = np.zeros((len(x_index), 3), int)
-        anchor_rungs = np.full_like(start_index, len(self.rungs))
-        no_starts = np.zeros((1, log_x.shape[1]), np.float32)
+        rows, columns = (
+            Frames.of(
+                side.masses[used].take(self._order, axis=1),
+                side.log_strength[used],
+                self.powers.zeta,
+            )
+            for side, used in ((x, x_used), (y, y_used))
+        )
+        offset = rows.offset[x_index] + columns.offset[y_index]
         problems = Problems(
-            log_x, log_y, x_index, y_index, no_starts, start_index, offset, *accuracy
+            *(rows.logs, columns.logs, x_index, y_index, *cold_starts(rows, columns), offset),
+            *accuracy,
         )
 
         # Frames with few active nodes are quickest on their supports.
-        n_x, n_y = support_sizes(problems, np.arange(len(x_index)))
+        n_x, n_y = support_sizes(problems, slice(None))
         small = n_x * n_y <= self.geometry.n_terms / 1000
+        reach = np.zeros(len(small))
         if not small.all():
-            starts, start_index[~small], anchor_rungs[~small] = plan_starts(
-                x_masses,
-                y_masses,
-                x_index[~small],
-                y_index[~small],
-                lambda anchors: self._solve_anchors(anchors, threads),
+            large = ~small if small.any() else slice(None)
+            from_x, from_y, reach[large] = plan_starts(
+                rows,
+                columns,
+                (x_index[large], y_index[large]),
+                lambda masses: self._measure_anchors(masses, threads),
+                lambda anchors, reach: self._solve_anchors(anchors, reach, threads),
+                threads,
             )
-            problems = problems._replace(starts=starts)
-        solution = Solution.empty(len(x_index), log_x.shape[1], keep_potentials)
+            problems = problems._replace(from_x=from_x, from_y=from_y)
+        solution = Solution.empty(len(x_index), self.geometry.n_nodes, keep_potentials)
         first_rung = np.where(small, len(self.rungs) - 1, self._first_rung(accuracy.rtol))
-        kinds = anchor_rungs @ (len(self.rungs) + 1) ** np.arange(3)
-        descend(self.rungs, first_rung, problems, solution, threads, report, kinds)
+        descend(self.rungs, first_rung, reach, problems, solution, threads, report)
         # A pair that no rung could hold has no bound; callers see it in the status.
         solution.values[~np.isfinite(solution.values)] = 0.0
         solution.potentials = solution.potentials[:, self._unsort]
@@ -168,12 +172,16 @@ class Solver:
         single_will_do = rtol >= 3e-5 and self.powers.delta <= 100
         return 0 if single_will_do else first_double(self.rungs)
 
-    def _solve_anchors(self, problems: Problems, threads: Threads) -> tuple[Array, Array]:
+    def _measure_anchors(self, masses: Array, threads: Threads) -> Frames:
+        log_strength = self.solve_self(masses[:, self._unsort], 1e-5, threads)[0]
+        return Frames.of(masses, log_strength, self.powers.zeta)
+
+    def _solve_anchors(self, problems: Problems, reach: Array, threads: Threads) -> Array:
         solution = Solution.empty(len(problems.offset), self.geometry.n_nodes, True)
         first = np.full(len(problems.offset), self._first_rung(1.0))
-        levels = descend(self.rungs[:-1], first, problems, solution, threads)
+        descend(self.rungs[:-1], first, reach, problems, solution, threads)
         solution.potentials[~np.isin(solution.status, (SOLVED, SLOW))] = np.nan
-        return solution.potentials, levels
+        return solution.potentials
 
 
 def _used(index: Array) -> tuple[Array, Array]:

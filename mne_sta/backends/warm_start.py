@@ -1,96 +1,176 @@
 """Start each pair from the potentials of a few anchors.
 
-Frames are clustered, and an anchor is a cluster's mean. With u and v the anchors of x
-and y, the potential is to first order h(x, y) = h(x, v) + h(u, y) - h(u, v). The three
-terms are shared by many pairs, so they cost little and save most iterations.
+Frames are clustered, and an anchor is a cluster's mean. If x is nearly u and y nearly v,
+the potential is to first order h(x, y) = h(x, v) + h(u, y) - h(u, v). Here u and v are
+each a mix of a few anchors, and h is mixed likewise. The terms are shared by many pairs,
+so they cost little and save most iterations.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..utils.typing import Array
-from .problems import Problems, log_masses
+from .problems import Mix, Problems, log_masses, split
+from .threads import Threads
 
-_ANCHOR_GAP = 1e-5
-_ANCHOR_ITERATIONS = 60
+_ANCHOR_RTOL, _ANCHOR_ATOL, _ANCHOR_ITERATIONS = 5e-4, 1e-5, 40
 # Each anchor costs one solve for each frame of the other side.
-_PAIRS_PER_SOLVE = 40
+_PAIRS_PER_SOLVE = 8
 _MOST_ANCHORS = 16
 _MOST_TABLE_VALUES = 12_000_000
+_MOST_TERMS = 4
+# Holds the weights of a mix towards the nearest anchors.
+_RIDGE = 0.1
+# About this many nodes stand for all, where frames or potentials are compared.
+_N_PROBES = 80
 
-# The potentials of some pairs, and the rung on which each was solved.
-Solved = tuple[Array, Array]
+
+class Frames(NamedTuple):
+    """Unit frames, their centred logarithms, and each one's part of a pair's offset."""
+
+    masses: Array
+    logs: Array
+    offset: Array
+
+    @classmethod
+    def of(cls, masses: Array, log_strength: Array, zeta: float) -> "Frames":
+        """Take the mean off the logarithms, which float32 then holds best."""
+        logs = log_masses(masses)
+        mean = (masses * logs).sum(axis=1)
+        return cls(masses, logs - mean[:, None], log_strength - zeta * mean)
 
 
-def centred_logs(frames: Array) -> tuple[Array, Array]:
-    """Return log(frames) less its mean, which float32 holds best, and that mean."""
-    logs = log_masses(frames)
-    mean = (frames * logs).sum(axis=1)
-    return logs - mean[:, None], mean
+class Starts(NamedTuple):
+    """The two parts of each pair's start, and a guess at how far its mass travels."""
+
+    from_x: Mix
+    from_y: Mix
+    reach: Array
+
+
+def cold_starts(x: Frames, y: Frames) -> tuple[Mix, Mix]:
+    """Start from the potential of y against itself, if mass did not spread."""
+    own = np.log(y.masses * y.masses.shape[1] + 0.1) / 2
+    return _choice(own[:, None], np.zeros(len(x.masses))), _nothing(x, y)
 
 
 def plan_starts(
-    x: Array, y: Array, x_index: Array, y_index: Array, solve: Callable[[Problems], Solved]
-) -> tuple[Array, Array, Array]:
-    """Return ``starts``, ``start_index``, and the rungs that each pair's anchors needed."""
-    pairs_per_frame = len(x_index) / (len(x) + len(y))
+    x: Frames,
+    y: Frames,
+    pairs: tuple[Array, Array],
+    measure: Callable[[Array], Frames],
+    solve: Callable[[Problems, Array], Array],
+    threads: Threads,
+) -> Starts:
+    """Solve the anchors; ``solve`` takes problems and their reach, and gives potentials."""
+    (n_x, n_nodes), n_y = x.masses.shape, len(y.masses)
+    pairs_per_frame = len(pairs[0]) / (n_x + n_y)
     if pairs_per_frame < 3:
-        start_index = np.repeat(y_index[:, None], 3, axis=1)
-        return _cold(y), start_index, np.zeros_like(start_index)
-    room = _MOST_TABLE_VALUES / ((len(x) + len(y)) * x.shape[1])
-    n_anchors = int(np.clip(min(2 * pairs_per_frame / _PAIRS_PER_SOLVE, room), 1, _MOST_ANCHORS))
-    (u, u_of), (v, v_of) = _cluster(x, n_anchors), _cluster(y, n_anchors)
-    # Anchors are numbered after the frames.
-    log_x, log_y = centred_logs(np.vstack([x, u]))[0], centred_logs(np.vstack([y, v]))[0]
-    u_of = np.append(u_of, np.arange(len(u))) + len(x)
-    v_of = np.append(v_of, np.arange(len(v))) + len(y)
-
-    def potentials(rows: Array, columns: Array, starts: Array, index: Array) -> Solved:
-        found, rungs = solve(
-            Problems(
-                *(log_x, log_y, rows, columns, starts, np.repeat(index[:, None], 3, axis=1)),
-                *(np.zeros(len(rows)), 0.0, _ANCHOR_GAP, _ANCHOR_ITERATIONS),
-            )
-        )
-        # A poor start costs time but no accuracy, so an anchor may fail.
-        failed = ~np.isfinite(found).all(axis=1)
-        found[failed] = starts[index[failed]]
-        return found, rungs
-
-    shape = len(log_x), len(log_y)
-    rows, columns, corner = _distinct(u_of[x_index], v_of[y_index], shape)
-    corners, corner_rungs = potentials(rows, columns, _cold(v), columns - len(y))
-    rows, columns, edge = _distinct(
-        np.concatenate([x_index, u_of[x_index]]), np.concatenate([v_of[y_index], y_index]), shape
+        return Starts(*cold_starts(x, y), np.zeros(len(pairs[0])))
+    room = _MOST_TABLE_VALUES / ((n_x + n_y) * n_nodes)
+    n_anchors = int(np.clip(min(pairs_per_frame / _PAIRS_PER_SOLVE, room), 1, _MOST_ANCHORS))
+    (u_masses, u_of), (v_masses, v_of) = threads.map(
+        lambda side: _cluster(side.masses, n_anchors), (x, y)
     )
-    corner_of_edge = np.empty(len(rows), int)
-    corner_of_edge[edge] = np.tile(corner, 2)
-    edges, edge_rungs = potentials(rows, columns, corners.astype(np.float32), corner_of_edge)
-    start_index = np.column_stack([*edge.reshape(2, -1), corner + len(edges)])
-    starts = np.concatenate([edges, corners], dtype=np.float32)
-    return starts, start_index, np.append(edge_rungs, corner_rungs)[start_index]
+    anchors = measure(np.vstack([u_masses, v_masses]))
+    u, v = (
+        Frames(*(field[part] for field in anchors))
+        for part in (slice(len(u_masses)), slice(len(u_masses), None))
+    )
+
+    def table(rows: Frames, columns: Frames, starts: tuple[Mix, Mix], reach: Array) -> Array:
+        i, j = np.divmod(np.arange(reach.size), reach.shape[1])
+        problems = Problems(
+            *(rows.logs, columns.logs, i, j, *starts, rows.offset[i] + columns.offset[j]),
+            *(_ANCHOR_RTOL, _ANCHOR_ATOL, _ANCHOR_ITERATIONS),
+        )
+        found = solve(problems, reach.ravel()).astype(np.float32)
+        # A poor start costs time but no accuracy, so an anchor may fail.
+        failed = np.flatnonzero(~np.isfinite(found).all(axis=1))
+        found[failed] = starts[0].at(i[failed], j[failed]) + starts[1].at(j[failed], i[failed])
+        return found.reshape(*reach.shape, n_nodes)
+
+    uv = table(u, v, cold_starts(u, v), np.zeros((len(u_masses), len(v_masses))))
+    vu, uv_reach = uv.transpose(1, 0, 2), _reach(uv, v)
+    xv = table(x, v, (_choice(vu, u_of), _nothing(x, v)), uv_reach[u_of])
+    uy = table(u, y, (_nothing(y, u), _choice(uv, v_of)), uv_reach[:, v_of])
+    yu = np.ascontiguousarray(uy.transpose(1, 0, 2))
+
+    v_weights = np.broadcast_to(_pool(v.masses), (n_x, *_pool(v.masses).shape))
+    x_anchors, x_weights = _fit(xv, uv, v_weights, threads)
+    y_anchors, y_weights = _fit(yu, vu, _pool(y.masses)[:, None], threads)
+    x_mix, y_mix = _dense(x_anchors, x_weights, len(uv)), _dense(y_anchors, y_weights, len(vu))
+    reach = x_mix @ _reach(uy, y) + (_reach(xv, v) - x_mix @ uv_reach) @ y_mix.T
+    xv -= (x_mix @ uv.reshape(len(uv), -1)).reshape(xv.shape)
+    return Starts(Mix(yu, x_anchors, x_weights), Mix(xv, y_anchors, y_weights), reach[pairs])
 
 
-def _cold(frames: Array) -> Array:
-    # The potential of a frame against itself, if mass did not spread.
-    return (np.log(frames * frames.shape[1] + 0.1) / 2).astype(np.float32)
+def _choice(table: Array, anchors: Array) -> Mix:
+    weights = np.ones((len(anchors), 1), np.float32)
+    return Mix(np.ascontiguousarray(table, np.float32), anchors.astype(int).reshape(-1, 1), weights)
 
 
-def _distinct(rows: Array, columns: Array, shape: tuple[int, int]) -> tuple[Array, Array, Array]:
-    present = np.zeros(shape, bool)
-    present[rows, columns] = True
-    number = np.cumsum(present).reshape(shape) - 1
-    rows_present, columns_present = np.nonzero(present)
-    return rows_present.copy(), columns_present.copy(), number[rows, columns]
+def _nothing(others: Frames, frames: Frames) -> Mix:
+    (n_others, n_nodes), shape = others.masses.shape, (len(frames.masses), 0)
+    table = np.zeros((n_others, 0, n_nodes), np.float32)
+    return Mix(table, np.zeros(shape, int), np.zeros(shape, np.float32))
+
+
+def _dense(anchors: Array, weights: Array, n_anchors: int) -> Array:
+    matrix = np.zeros((len(anchors), n_anchors), np.float32)
+    np.put_along_axis(matrix, anchors, weights, axis=1)
+    return matrix
+
+
+def _stride(n_nodes: int) -> int:
+    return max(2, n_nodes // _N_PROBES)
+
+
+def _pool(masses: Array) -> Array:
+    """Sum runs of nodes. They are neighbours, so this shows where mass is, less the noise."""
+    return np.add.reduceat(masses, np.arange(0, masses.shape[1], _stride(masses.shape[1])), axis=1)
+
+
+def _reach(potentials: Array, columns: Frames) -> Array:
+    """Return the range of each potential, over the nodes where there is mass."""
+    probes, occupied = potentials[..., :: _stride(potentials.shape[2])], _pool(columns.masses) > 0
+    highest = probes.max(axis=2, where=occupied, initial=-np.inf)
+    return highest - probes.min(axis=2, where=occupied, initial=np.inf)
+
+
+def _fit(frames: Array, anchors: Array, masses: Array, threads: Threads) -> tuple[Array, Array]:
+    """Mix a few anchors, so that their potentials come nearest to those of each frame."""
+    stride, n_terms = _stride(frames.shape[2]), min(len(anchors), _MOST_TERMS)
+    anchors = np.ascontiguousarray(anchors[..., ::stride])
+
+    def fit(part: Array) -> tuple[Array, Array]:
+        weights = masses[part, None].astype(np.float32) + np.float32(1e-12)
+        misses = anchors - frames[part, None, :, ::stride]
+        # A constant in a potential has no effect.
+        misses -= np.einsum("...n,...n->...", misses, weights)[..., None]
+        misses *= np.sqrt(weights)
+        misses = misses.reshape(len(part), len(anchors), -1)
+        products = (misses @ misses.transpose(0, 2, 1)).astype(float)
+        products += np.eye(len(anchors)) * (_RIDGE * products + 1e-20)
+        chosen = np.argsort(-np.abs(_least_mix(products)), axis=1)[:, :n_terms]
+        rows = np.arange(len(part))[:, None, None]
+        return chosen, _least_mix(products[rows, chosen[:, :, None], chosen[:, None]])
+
+    parts = split(np.arange(len(frames)), max(1, 2**19 // anchors.size))
+    chosen, weights = zip(*threads.map(fit, parts), strict=True)
+    return np.vstack(chosen), np.vstack(weights).astype(np.float32)
+
+
+def _least_mix(products: Array) -> Array:
+    weights = np.linalg.solve(products, np.ones((*products.shape[:2], 1)))[..., 0]
+    return weights / weights.sum(axis=1, keepdims=True)
 
 
 def _cluster(frames: Array, n_clusters: int) -> tuple[Array, Array]:
     """Run k-means in Hellinger's distance, from seeds that involve no chance."""
-    roots = np.sqrt(frames)
-    # Consecutive nodes are neighbours: their sum shows where mass is, without the noise.
-    if frames.shape[1] > 128:
-        roots = np.sqrt(np.add.reduceat(frames, np.arange(0, frames.shape[1], 8), axis=1))
+    roots = np.sqrt(_pool(frames))
     centres = roots.mean(axis=0, keepdims=True)
     labels = np.zeros(len(frames), int)
     for _ in range(n_clusters - 1):

@@ -23,7 +23,19 @@ _FORMAT_VERSION = 1
 
 def jit(function: Callable[..., Any]) -> Any:
     """Compile without the GIL, and cache the result wherever that is possible."""
-    compiled = numba.njit(**_OPTIONS)(function)
+    return _compile(function, _OPTIONS)
+
+
+def jit_in_place(function: Callable[..., Any]) -> Any:
+    """Do as ``jit``, for a function that makes no array and returns none.
+
+    It then need not count references, which is slow where calls are short.
+    """
+    return _compile(function, _OPTIONS | {"_nrt": False})
+
+
+def _compile(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    compiled = numba.njit(**options)(function)
     # There may be no source to read, or no folder that can be written to.
     with suppress(RuntimeError, OSError):
         compiled._cache = _Cache(function)

@@ -1,23 +1,28 @@
 """Lay a truncated kernel out for the compiled product."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from ...utils.jit import jit
 from ...utils.typing import Array
 from ..geometry import DenseGeometry, Geometry, axis_kernels
-from ..problems import PRECISIONS
+from ..problems import MOST_CREDIT, PRECISIONS
 
 BLOCK_ROWS = 4
 # More groups bound the dropped entries more tightly, but cost more in each iteration.
 _MOST_GROUPS = 256
+# Far transport takes kernel entries of about 1 / scaling^2, which underflow in float32
+# long before the scalings overflow. So those below this are stored as multiples of it.
+FAR_UNIT = 2.0**-105
 
 
 class Factors(NamedTuple):
     """Square matrices to be applied in turn, sparse by blocks of four rows.
 
-    Block b of factor f has the entries ``starts[f, b]`` to ``starts[f, b + 1]``. An entry
-    is a column and its four weights.
+    Block b of factor f has its far entries from ``starts[f, 2 b]``, and the others from
+    ``starts[f, 2 b + 1]``. An entry is a column and its four weights.
     """
 
     starts: Array
@@ -29,7 +34,8 @@ class PackedKernel(NamedTuple):
     """The entries of K that are kept, and a bound on those that are not.
 
     No dropped entry between two groups of ``group_size`` consecutive nodes exceeds
-    ``cut`` times the sum of ``remote`` and the groups' entry in ``dropped``.
+    ``cut`` times the sum of ``remote`` and the groups' entry in ``dropped``. Underflow
+    changes the bounds by at most ``leak`` times the sum of the scalings, over the mass.
     """
 
     kept: Factors
@@ -37,6 +43,7 @@ class PackedKernel(NamedTuple):
     group_size: int
     cut: float
     remote: float
+    leak: float
 
 
 def pack_kernel(geometry: Geometry, epsilon: float, cut: float, dtype: str) -> PackedKernel:
@@ -47,27 +54,48 @@ def pack_kernel(geometry: Geometry, epsilon: float, cut: float, dtype: str) -> P
         n_rows = _round_up(geometry.n_nodes, BLOCK_ROWS)
         kept = _join([_pack_axis(k, geometry.n_nodes) for k in kernels], dtype)
         remote = float(not all(kernel.all() for kernel in kernels))
-        return PackedKernel(kept, pack_matrix(np.zeros((1, 1)), dtype), n_rows, cut, remote)
+        leak = tiny * 2 ** (MOST_CREDIT + 1) * math.prod(k.sum(axis=1).max() for k in kernels)
+        return PackedKernel(kept, pack_matrix(np.zeros((1, 1)), dtype), n_rows, cut, remote, leak)
 
     group_size = _round_up(-(-geometry.n_nodes // _MOST_GROUPS), BLOCK_ROWS)
-    n_groups = -(-geometry.n_nodes // group_size)
-    padding = n_groups * group_size - geometry.n_nodes
-    log_kernel = np.pad(-geometry.cost / epsilon, (0, padding), constant_values=-np.inf)
-    # A column that one row of a block needs comes free for the other three.
-    blocks = log_kernel.reshape(-1, BLOCK_ROWS, len(log_kernel))
-    needed = (blocks >= np.log(cut)).any(axis=1).repeat(BLOCK_ROWS, axis=0)
-    keep = needed & (log_kernel >= np.log(tiny))
-    # The product must be symmetric: it stands for both K and its transpose.
-    keep &= keep.T
-    kernel = np.exp(log_kernel, out=np.zeros_like(log_kernel), where=keep)
-    log_kernel[keep] = -np.inf
-    largest = log_kernel.reshape(n_groups, group_size, n_groups, -1).max(axis=(1, 3))
-    largest -= np.log(cut)
+    least = tiny * FAR_UNIT if cut < tiny else tiny
+    kernel, largest = _truncate(geometry.cost, epsilon, math.log(cut), math.log(least), group_size)
     remote = max(cut**1.5, tiny) if np.isfinite(largest).any() else 0.0
     dropped = np.exp(largest, out=np.zeros_like(largest), where=largest > np.log(remote or 1))
+    leak = tiny * (2**MOST_CREDIT + kernel.sum(axis=1).max())
     return PackedKernel(
-        pack_matrix(kernel, dtype), pack_matrix(dropped, dtype), group_size, cut, remote
+        pack_matrix(kernel, dtype), pack_matrix(dropped, dtype), group_size, cut, remote, leak
     )
+
+
+@jit
+def _truncate(
+    cost: Array, epsilon: float, log_cut: float, log_least: float, group_size: int
+) -> tuple[Array, Array]:
+    """Return what is kept, and the log of each two groups' largest other entry over the cut."""
+    n_groups = -(-len(cost) // group_size)
+    # A column that one row of a block needs comes free for the other three.
+    needed = np.zeros((len(cost) // BLOCK_ROWS + 1, len(cost)), np.bool_)
+    for i in range(len(cost)):
+        for j in range(len(cost)):
+            needed[i // BLOCK_ROWS, j] |= cost[i, j] <= -epsilon * log_cut
+    kernel = np.zeros((n_groups * group_size, n_groups * group_size))
+    largest = np.full((n_groups, n_groups), -np.inf)
+    for i in range(len(cost)):
+        row = largest[i // group_size]
+        for group in range(n_groups):
+            for j in range(group * group_size, min((group + 1) * group_size, len(cost))):
+                log_entry = -cost[i, j] / epsilon
+                # The product must be symmetric: it stands for both K and its transpose.
+                if (
+                    needed[i // BLOCK_ROWS, j]
+                    and needed[j // BLOCK_ROWS, i]
+                    and log_entry >= log_least
+                ):
+                    kernel[i, j] = math.exp(log_entry)
+                else:
+                    row[group] = max(row[group], log_entry - log_cut)
+    return kernel, largest
 
 
 def _round_up(number: int, multiple: int) -> int:
@@ -76,11 +104,46 @@ def _round_up(number: int, multiple: int) -> int:
 
 def pack_matrix(matrix: Array, dtype: str) -> Factors:
     """Lay out one matrix, leaving out its zeros."""
-    matrix = np.pad(matrix, ((0, -len(matrix) % BLOCK_ROWS), (0, 0)))
-    blocks = matrix.reshape(-1, BLOCK_ROWS, matrix.shape[1])
-    block, columns = np.nonzero(blocks.any(axis=1))
-    starts = np.searchsorted(block, np.arange(len(blocks) + 1))
-    return _join([Factors(starts, columns, blocks[block, :, columns])], dtype)
+    if len(matrix) % BLOCK_ROWS:
+        matrix = np.pad(matrix, ((0, -len(matrix) % BLOCK_ROWS), (0, 0)))
+    matrix = np.ascontiguousarray(matrix, float)
+    starts = np.zeros(2 * len(matrix) // BLOCK_ROWS + 1, np.uint64)
+    # The first pass only counts the entries.
+    for _ in range(2):
+        columns, weights = np.zeros(starts[-1], np.uint32), np.zeros((starts[-1], BLOCK_ROWS))
+        _list_entries(matrix, PRECISIONS[dtype].tiny, starts, columns, weights)
+    return Factors(starts[None], columns, weights.astype(dtype, copy=False))
+
+
+@jit
+def _list_entries(
+    matrix: Array, tiny: float, starts: Array, columns: Array, weights: Array
+) -> None:
+    count = 0
+    for band in range(len(starts) - 1):
+        first, wants_far = BLOCK_ROWS * (band // 2), band % 2 == 0
+        for column in range(matrix.shape[1]):
+            largest, least = 0.0, np.inf
+            for row in range(first, first + BLOCK_ROWS):
+                weight = matrix[row, column]
+                largest, least = max(largest, weight), min(least, weight if weight else np.inf)
+            all_far = least < tiny and largest < FAR_UNIT
+            if not (least < tiny if wants_far else largest > 0 and not all_far):
+                continue
+            if len(columns):
+                columns[count] = column
+                # An entry whose weights span both ranges is stored twice, each with its own.
+                for row in range(BLOCK_ROWS):
+                    weight = matrix[first + row, column]
+                    if (all_far or weight < tiny) == wants_far:
+                        weights[count, row] = weight / FAR_UNIT if wants_far else weight
+            count += 1
+        starts[band + 1] = count
+
+
+def count_rows(factors: Factors) -> int:
+    """Count the rows, with those that fill the last block."""
+    return BLOCK_ROWS * (factors.starts.shape[1] // 2)
 
 
 def _pack_axis(kernel: Array, n_nodes: int) -> Factors:
@@ -93,7 +156,7 @@ def _pack_axis(kernel: Array, n_nodes: int) -> Factors:
     weights = np.zeros((len(entries), BLOCK_ROWS))
     weights[entry, row] = np.tile(kernel[i, j], n_lines)
     starts = np.searchsorted(entries // n_nodes, np.arange(-(-n_nodes // BLOCK_ROWS) + 1))
-    return Factors(starts, entries % n_nodes, weights)
+    return Factors(starts.repeat(2)[:-1], entries % n_nodes, weights)
 
 
 def _join(factors: list[Factors], dtype: str) -> Factors:

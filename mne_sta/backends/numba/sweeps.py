@@ -3,25 +3,28 @@
 Logarithms are to base 2. Each pass leaves its sums in the named rows of ``sums``.
 """
 
-from ...utils.jit import jit
+from ...utils.jit import jit_in_place
 from ...utils.typing import Array
-from ..problems import Exponents
+from ..patches import LONGEST_STEP
+from ..problems import MOST_CREDIT, Exponents
 from .packing import BLOCK_ROWS
 from .simd import Vector, fma, load, maximum, minimum, spread, store
-from .vector_math import exp2, log2
+from .vector_math import LN2, exp2, log2
 
 # A, B and C are those of ``problems``; TOP is the largest logarithm of a scaling.
-SUM_A, TOP_A, SUM_B, TOP_B, SUM_C, SUM_SQUARES, MEAN_RESIDUAL, DROPPED = range(8)
+SUM_A, TOP_A, SUM_B, TOP_B, SUM_C, SUM_SQUARES, MEAN_RESIDUAL, DROPPED, LEAKED = range(9)
 # Inner products of the residual (0) and its differences from the two before (1, 2).
-DOT_01, DOT_02, DOT_11, DOT_12, DOT_22 = range(8, 13)
-N_SUMS = 13
+DOT_01, DOT_02, DOT_11, DOT_12, DOT_22 = range(9, 14)
+# The sum of marginal * (2^(-zeta residual) - 1), which raises the lower bound.
+CREDIT = 14
+N_SUMS = 15
 # The rows of ``mix``: the weights of the last three steps, a constant to add, and the
-# lengths of the newest step along its residual and along the slow modes.
+# lengths of the newest step along its residual and along its mean over patches.
 WEIGHT_0, WEIGHT_1, WEIGHT_2, SHIFT, STEP, SLOW_STEP = range(6)
 N_MIX = 6
 
 
-@jit
+@jit_in_place
 def _add_exactly(total: Vector, lost: Vector, term: Vector) -> tuple[Vector, Vector]:
     # Kahan's sum: plain float32 would use up the tolerance of similar frames.
     term = term - lost
@@ -29,14 +32,14 @@ def _add_exactly(total: Vector, lost: Vector, term: Vector) -> tuple[Vector, Vec
     return new_total, (new_total - total) - term
 
 
-@jit
+@jit_in_place
 def take_logarithm(values: Array) -> None:
     """Do so in place. Within ``scale`` it would make too long a chain for the CPU to overlap."""
     for node in range(len(values)):
         store(values, node, log2(load(values, node)))
 
 
-@jit
+@jit_in_place
 def scale(
     log_mass: Array,
     source: Array,
@@ -61,7 +64,7 @@ def scale(
     store(sums, 1, top)
 
 
-@jit
+@jit_in_place
 def measure(potential: Array, residual: Array, marginal: Array, sums: Array) -> None:
     """Turn K a into log(K a) - potential, and b into the plan's marginal b K a."""
     total = lost = moment = moment_lost = squares = spread(residual, 0.0)
@@ -87,18 +90,22 @@ def measure(potential: Array, residual: Array, marginal: Array, sums: Array) -> 
         sums[MEAN_RESIDUAL, lane] = mean if abs(mean) < 1e6 else 0.0
 
 
-@jit
-def correlate(residuals: Array, now: int, marginal: Array, sums: Array) -> None:
-    """Centre the residual, take Anderson's inner products, and weight ``marginal`` by it."""
+@jit_in_place
+def correlate(
+    residuals: Array, now: int, marginal: Array, weighted: Array, zeta: float, sums: Array
+) -> None:
+    """Centre the residual, take Anderson's inner products, and weight it by ``marginal``."""
     newest, older, oldest = residuals[now], residuals[(now + 2) % 3], residuals[(now + 1) % 3]
     mean = load(sums, MEAN_RESIDUAL)
-    dot01 = dot02 = dot11 = dot12 = dot22 = spread(marginal, 0.0)
+    dot01 = dot02 = dot11 = dot12 = dot22 = credit = spread(marginal, 0.0)
     for node in range(len(marginal)):
         residual = load(newest, node) - mean
         store(newest, node, residual)
         change1, change2 = residual - load(older, node), residual - load(oldest, node)
         weighted1, weighted2 = change1 * load(marginal, node), change2 * load(marginal, node)
-        store(marginal, node, load(marginal, node) * residual)
+        store(weighted, node, load(marginal, node) * residual)
+        gain = exp2(minimum(residual * -zeta, MOST_CREDIT)) - 1.0
+        credit = fma(load(marginal, node), gain, credit)
         dot01 = fma(weighted1, residual, dot01)
         dot02 = fma(weighted2, residual, dot02)
         dot11 = fma(weighted1, change1, dot11)
@@ -109,23 +116,32 @@ def correlate(residuals: Array, now: int, marginal: Array, sums: Array) -> None:
     store(sums, DOT_11, dot11)
     store(sums, DOT_12, dot12)
     store(sums, DOT_22, dot22)
+    store(sums, CREDIT, credit)
 
 
-@jit
+@jit_in_place
+def average(masses: Array, moments: Array, mix: Array) -> None:
+    """Turn the moment of the residual on each patch into the step there."""
+    for patch in range(len(masses)):
+        step = load(moments, patch) / (load(masses, patch) + 1e-12) * load(mix, SLOW_STEP)
+        store(moments, patch, maximum(minimum(step, LONGEST_STEP / LN2), -LONGEST_STEP / LN2))
+
+
+@jit_in_place
 def advance(potentials: Array, residual: Array, slow: Array, now: int, mix: Array) -> None:
     """Step the newest potential, and write the mix of the last three over the oldest."""
     newest, older, oldest = potentials[now], potentials[(now + 2) % 3], potentials[(now + 1) % 3]
-    step, slow_step, shift = load(mix, STEP), load(mix, SLOW_STEP), load(mix, SHIFT)
+    step, shift = load(mix, STEP), load(mix, SHIFT)
     weight0, weight1, weight2 = load(mix, WEIGHT_0), load(mix, WEIGHT_1), load(mix, WEIGHT_2)
     for node in range(len(newest)):
         stepped = fma(load(residual, node), step, load(newest, node))
-        stepped = _confine(fma(_confine(load(slow, node)), slow_step, stepped))
+        stepped = _confine(stepped + load(slow, node))
         store(newest, node, stepped)
         mixed = fma(load(older, node), weight1, fma(stepped, weight0, shift))
         store(oldest, node, _confine(fma(load(oldest, node), weight2, mixed)))
 
 
-@jit
+@jit_in_place
 def _confine(values: Vector) -> Vector:
     # Nothing holds the potential of an empty node back, nor that of a lane that overflowed.
     return maximum(minimum(values, 1e5), -1e5)
