@@ -154,7 +154,7 @@ def gemm_gflops(n_threads, size=3072):
 @jit
 def repeat_product(factors, source, target, count):
     for _ in range(count):
-        product.multiply(factors, source, target, target, 1e-37)
+        product.multiply(factors, source, target, target, 1e-37, factors.columns[:0])
 
 
 def kernel_gflops(cost):

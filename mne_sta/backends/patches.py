@@ -20,7 +20,7 @@ HALF_COVER = 0.1
 # Far from the solution a long step is not to be trusted. This is the most, in nats.
 LONGEST_STEP = 1.5
 # In units of epsilon: the most cost from a node to a patch's centre, and a patch's width.
-_SPACING, _WIDTH = 8.0, 7.0
+_SPACING, _WIDTH = 8.0, 8.0
 _MOST_GAIN = 6.0
 
 

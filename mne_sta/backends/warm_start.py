@@ -15,7 +15,7 @@ from ..utils.typing import Array
 from .problems import Mix, Problems, log_masses, split
 from .threads import Threads
 
-_ANCHOR_RTOL, _ANCHOR_ATOL, _ANCHOR_ITERATIONS = 5e-4, 1e-5, 40
+_ANCHOR_RTOL, _ANCHOR_ATOL, _ANCHOR_ITERATIONS = 1e-3, 1e-5, 40
 # Each anchor costs one solve for each frame of the other side.
 _PAIRS_PER_SOLVE = 8
 _MOST_ANCHORS = 16

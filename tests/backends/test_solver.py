@@ -78,12 +78,15 @@ def test_warm_starts_and_truncation_keep_the_promise(left):
 
 
 @pytest.mark.parametrize("gamma", [0.05, 1.0, 50.0])
-def test_far_transport_is_right_on_the_lifted_kernel(left, monkeypatch, gamma):
+def test_far_transport_is_right_with_entries_below_float32(left, monkeypatch, gamma):
     run, n_solved = rungs.CompiledRung.run, []
 
     def counting(self, problems, pairs, solution, threads):
         yield from run(self, problems, pairs, solution, threads)
-        n_solved.append(bool(self._lift) * np.sum(solution.status[pairs] == SOLVED))
+        n_solved.append(
+            (self.dtype == "float32" and self.cut < 1e-38)
+            * np.sum(solution.status[pairs] == SOLVED)
+        )
 
     monkeypatch.setattr(rungs.CompiledRung, "run", counting)
     frames = np.exp(-left.cost[np.argsort(left.cost[552])[::40]] / 0.01) + 1e-3
@@ -220,7 +223,7 @@ from mne_sta.backends.numba import packing, product, simd
 
 fresh = numba.njit(product.multiply.py_func, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 vectors = np.ones((4, simd.VECTOR_BYTES // 4), np.float32)
-arguments = packing.pack_matrix(np.eye(4), "float32"), vectors, vectors, vectors, 0.0
+arguments = packing.pack_matrix(np.eye(4), "float32"), vectors, vectors, vectors, 0.0, np.zeros(0, int)
 fresh.compile(tuple(map(numba.typeof, arguments)))
 (code,) = fresh.inspect_llvm().values()
 # Numba's reference counting is compiled for the host.

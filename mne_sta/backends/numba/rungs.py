@@ -17,7 +17,7 @@ from .simd import VECTOR_BYTES
 from .sweeps import N_MIX, N_SUMS
 from .vector_math import LN2
 
-_CUTS = {"float32": (3e-7, 1e-9, 1e-14, 1e-19, 1e-25, 1e-35, 1e-48), "float64": (1e-13, 1e-30)}
+_CUTS = {"float32": (3e-7, 1e-9, 1e-14, 1e-19, 1e-25, 1e-32, 1e-42), "float64": (1e-13, 1e-30)}
 
 
 def compiled_rungs(geometry: Geometry, epsilon: float, gamma: float) -> Sequence[Rung]:
@@ -34,7 +34,7 @@ def compiled_rungs(geometry: Geometry, epsilon: float, gamma: float) -> Sequence
                 for cut in (*cuts, *kept)
             }
             for cut in cuts[::-1]:
-                if size[cut] < 0.8 * size[kept[0]]:
+                if size[cut] < 0.85 * size[kept[0]]:
                     kept.insert(0, cut)
         rungs += [CompiledRung(geometry, epsilon, gamma, cut, dtype, patches) for cut in kept]
     return rungs
