@@ -58,8 +58,10 @@ class NewtonRung:
         sizes = np.stack(support_sizes(problems, pairs), axis=1)
         sizes = np.ceil(2 ** (np.ceil(2 * np.log2(sizes)) / 2)).astype(int)
         sizes = np.minimum(sizes, self.geometry.n_nodes)
+        size_of = np.empty((len(problems.offset), 2), np.int32)
+        size_of[pairs] = sizes
         batches = [
-            (batch, *size)
+            batch
             for size in np.unique(sizes, axis=0)
             if size.prod() <= MAX_ENTRIES
             for batch in split(
@@ -71,8 +73,8 @@ class NewtonRung:
             for log_mass in (problems.log_x, problems.log_y)
         )
 
-        def solve(job: tuple[Array, int, int]) -> Array:
-            batch, n_x, n_y = job
+        def solve(batch: Array) -> Array:
+            n_x, n_y = size_of[batch[0]]
             x_index, y_index = problems.x_index[batch, None], problems.y_index[batch, None]
             rows, columns = nodes_x[x_index, np.arange(n_x)], nodes_y[y_index, np.arange(n_y)]
             cost = self.geometry.between(rows[:, :, None], columns[:, None, :])

@@ -3,13 +3,14 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..utils.checks import check_choice
 from ..utils.typing import Array
 from .array_api import ArrayRung
+from .cuda.rungs import FusedRung
 from .device import CupyDevice, Device
 from .geometry import Geometry, apply_kernel
 from .ladder import descend, first_double
@@ -56,7 +57,8 @@ class Solver:
         self.geometry, self._order = geometry.sorted()
         self.powers, self.device = Exponents.of(epsilon, gamma), device
         self._unsort = np.argsort(self._order)
-        plain = [ArrayRung(self.geometry, epsilon, gamma, dtype, device) for dtype in PRECISIONS]
+        kind = FusedRung if isinstance(device, CupyDevice) else ArrayRung
+        plain = [kind(self.geometry, epsilon, gamma, dtype, device) for dtype in device.dtypes]
         self._exact = plain[-1]
         self.rungs: list[Rung] = [*plain]
         if compiled:
@@ -67,22 +69,22 @@ class Solver:
 
     def solve_self(self, frames: Array, gap: float, threads: Threads) -> tuple[Array, Array]:
         """Return log r and the potential log(K a) of each frame against itself."""
-        xp, (omega, delta, zeta), kernels = self.device.xp, self.powers, self._exact.kernels
+        xp, (omega, delta, zeta) = self.device.xp, self.powers
 
         def solve(batch: Array) -> tuple[Array, Array]:
             log_x = self.device.put(log_masses(batch[:, self._order]))
             log_a = log_x * (omega / (1 + omega))
             # Here a <= 1, so no fallback is needed, and a damped step converges fast.
-            for _ in range(1000):
+            for count in range(1, 1001):
                 a = xp.exp(log_a)
-                product = apply_kernel(xp, kernels, a) + PRECISIONS["float64"].tiny
+                product = apply_kernel(xp, self._exact.kernels, a) + PRECISIONS["float64"].tiny
                 potential, marginal = xp.log(product), a * product
                 wanted = xp.exp(log_x - delta * log_a)
                 step = xp.where(log_x > NO_MASS / 2, omega * (log_x - potential) - log_a, 0.0)
                 mass = xp.sum(marginal, axis=1)
                 # The symmetrised KL between the marginals bounds the duality gap.
                 gaps = xp.sum((wanted - marginal) * step, axis=1) / (omega * mass)
-                if self.device.get(xp.max(gaps)) <= gap:
+                if count % self.device.check_every == 0 and self.device.get(xp.max(gaps)) <= gap:
                     break
                 # Finished frames stand still, so that none depends on its batch.
                 log_a = log_a + xp.where(gaps[:, None] > gap, step / (1 + 0.6 * omega), 0.0)
@@ -156,9 +158,9 @@ class Solver:
         top = log_values.max(axis=1, keepdims=True)
         shifted = log_values - top
         values = np.exp(shifted, out=np.zeros_like(shifted), where=shifted > -700)
-        with np.errstate(under="ignore"):
+        with self.device.current(), np.errstate(under="ignore"):
             product = apply_kernel(self.device.xp, self._exact.kernels, self.device.put(values))
-        product = self.device.get(product)
+            product = self.device.get(product)
         result = np.log(np.maximum(product, 1e-280)) + top
         for row in np.flatnonzero((product < 1e-280).any(axis=1)):
             targets = np.flatnonzero(product[row] < 1e-280)
@@ -194,17 +196,18 @@ def get_device(backend: str) -> Device:
     return CupyDevice() if check_choice("backend", backend, BACKENDS) == "cupy" else Device()
 
 
-_solvers: OrderedDict[tuple[str, float, float, str], Solver] = OrderedDict()
+_solvers: OrderedDict[tuple[Any, ...], Solver] = OrderedDict()
 _solvers_lock = threading.Lock()
 _MOST_CACHED_TERMS = 4_000_000
 
 
 def get_solver(geometry: Geometry, epsilon: float, gamma: float, backend: str) -> Solver:
     """Return a solver; small ones are kept, since a loop over pairs needs them again."""
-    key = geometry.digest, epsilon, gamma, backend
+    device = get_device(backend)
+    key = geometry.digest, epsilon, gamma, backend, device.key
     with _solvers_lock:
         solver = _solvers.pop(key, None) or Solver(
-            geometry, epsilon, gamma, get_device(backend), backend in ("auto", "numba")
+            geometry, epsilon, gamma, device, backend in ("auto", "numba")
         )
         _solvers[key] = solver
         while sum(s.geometry.n_terms + 10_000 for s in _solvers.values()) > _MOST_CACHED_TERMS:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ..backends.newton import log_sum_exp
-from ..backends.problems import log_masses
+from ..backends.problems import log_masses, split
 from ..backends.solver import Solver
 from ..utils.progress import progress_bar
 from ..utils.typing import Array
@@ -128,8 +128,7 @@ def _average(source: Affinities, matches: Array, resources: Resources) -> Array:
     transport, threads = source.transport, resources.threads
     frames = np.zeros((matches.shape[1], transport.n_columns))
 
-    def fill(job: tuple[int, int]) -> None:
-        index, time = job
+    def fill(index: int, time: int) -> None:
         columns, weights = (
             transport.blocks[index].columns,
             matches[:, time] / matches[:, time].sum(),
@@ -146,7 +145,9 @@ def _average(source: Affinities, matches: Array, resources: Resources) -> Array:
                 threads.stop,
             )
 
-    list(threads.map(fill, np.ndindex(len(transport.blocks), len(frames))))
+    jobs = split(np.array(list(np.ndindex(len(transport.blocks), len(frames)))), 1)
+    device = source.local_transport.solvers[0].device
+    list(device.map(lambda job: fill(*job[0]), jobs, threads))
     return frames
 
 

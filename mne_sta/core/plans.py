@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from ..backends.problems import SOLVED, log_masses
+from ..backends.problems import SOLVED, log_masses, split
 from ..backends.solver import Accuracy, Shapes, Solver
 from ..backends.threads import Threads
 from ..utils.typing import Array
@@ -40,13 +40,12 @@ def solve_plans(
     solution = solver.solve(y, x, (j, i), accuracy, threads, keep_potentials=True)
     log_x, log_y, omega = log_masses(x.masses), log_masses(y.masses), solver.powers.omega
 
-    def finish(part: slice) -> tuple[Array, Array]:
+    def finish(part: Array) -> tuple[Array, Array]:
         log_a = omega * (log_x[i[part]] - solution.potentials[part])
         log_b = omega * (log_y[j[part]] - solver.log_apply(log_a))
         return log_b, solver.log_apply(log_b)
 
-    size = solver.device.batch_size(2 * log_x.shape[1])
-    parts = [slice(start, start + size) for start in range(0, len(i), size)]
+    parts = split(np.arange(len(i)), solver.device.batch_size(2 * log_x.shape[1]))
     log_b, potential = map(np.vstack, zip(*solver.device.map(finish, parts, threads), strict=True))
     return Plans(
         log_b,
