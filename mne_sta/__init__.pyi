@@ -1,20 +1,36 @@
 from . import core, datasets, decoding, stats, viz
 from .alignment import Alignment, compute_alignment
 from .barycenter import compute_barycenter
+from .cohort.reading import read_cohort
 from .dissimilarity import Dissimilarity, compute_dissimilarity, compute_sta, read_dissimilarity
 from .report import add_to_report
 from .simulation import simulate_activation, simulate_two_groups, simulate_visual_groups
 from .source.metric import GroundMetric, compute_ground_metric
-from .stats import GroupComparison, compare_groups, read_comparison
+from .stats import (
+    CaseComparison,
+    GroupComparison,
+    ModelFit,
+    TermResult,
+    compare_groups,
+    compare_to_controls,
+    fit_model,
+    read_case,
+    read_comparison,
+    read_model,
+)
 
 __version__: str
 __all__ = [
     "Alignment",
+    "CaseComparison",
     "Dissimilarity",
     "GroundMetric",
     "GroupComparison",
+    "ModelFit",
+    "TermResult",
     "add_to_report",
     "compare_groups",
+    "compare_to_controls",
     "compute_alignment",
     "compute_barycenter",
     "compute_dissimilarity",
@@ -23,8 +39,12 @@ __all__ = [
     "core",
     "datasets",
     "decoding",
+    "fit_model",
+    "read_case",
+    "read_cohort",
     "read_comparison",
     "read_dissimilarity",
+    "read_model",
     "simulate_activation",
     "simulate_two_groups",
     "simulate_visual_groups",

@@ -15,15 +15,9 @@ from . import __version__
 from .source.space import SENSORS, Space
 from .stats import GroupComparison
 from .stats.embedding import OUTLIER_SCORE, outlier_scores
-from .stats.summary import (
-    EFFECTS,
-    UNITS,
-    describe_design,
-    describe_permanova,
-    finding,
-    format_interval,
-    format_p,
-)
+from .stats.results.comparison import effects_by_pair
+from .stats.results.summary import describe_design, describe_permanova
+from .stats.results.wording import WORDING, format_interval, format_p
 from .viz import plot_brain
 from .viz.canvas import display_factor
 
@@ -82,7 +76,7 @@ def add_to_report(
         "When",
         "How much more simultaneous frames differ between groups than within them. Not a test.",
     )
-    if src is not None or comparison._maps.space.kind == SENSORS:
+    if src is not None or comparison.maps.space.kind == SENSORS:
         add_figure(
             _plot_groups(comparison, src, barycenters or {}, labels),
             "Each group",
@@ -114,22 +108,23 @@ def _finding(comparison: GroupComparison) -> str:
         {
             "Groups": pair,
             "Effect": effect,
-            "Estimate": f"{format_interval(effect, row)[0]} {UNITS[effect]}",
+            "Estimate": f"{format_interval(effect, row)[0]} {WORDING[effect].unit}",
             "95% CI": format_interval(effect, row)[1],
             "Alone": format_p(row[3]),
             "Corrected": format_p(row[4]),
         }
         for pair, effects in zip(
-            comparison.excess.columns, comparison._effects_by_pair(), strict=True
+            comparison.excess.columns, effects_by_pair(comparison.effects), strict=True
         )
-        for effect, row in zip(EFFECTS, effects, strict=True)
+        for effect, row in zip(WORDING, effects, strict=True)
     ]
     notes = [*describe_design(comparison), describe_permanova(comparison)]
     cautions = "".join(
         f'<p class="alert alert-warning">{escape(text)}</p>' for text in comparison.cautions
     )
+    lead = str(comparison).splitlines()[0]
     return (
-        f'<p class="lead">{escape(finding(comparison))}</p>{cautions}{_table(pd.DataFrame(rows))}'
+        f'<p class="lead">{escape(lead)}</p>{cautions}{_table(pd.DataFrame(rows))}'
         f"<p>{'<br>'.join(map(escape, notes))}</p>"
     )
 
@@ -156,7 +151,7 @@ def _plot_groups(
         averages.append((f"{group}: mean", comparison.group_mean(group)))
         if group in barycenters:
             averages.append((f"{group}: barycenter", barycenters[group]))
-    space = comparison._maps.space
+    space = comparison.maps.space
     top = (
         display_factor(space.ch_type) * max(np.abs(estimate.data).max() for _, estimate in averages)
         or 1.0
@@ -178,7 +173,7 @@ def _plot_groups(
 
 def _plot_changes(comparison: GroupComparison, src: Any, labels: Any) -> Any:
     pairs = list(combinations(comparison.groups, 2))[:_MOST_PAIRS]
-    space, excess = comparison._maps.space, comparison.excess
+    space, excess = comparison.maps.space, comparison.excess
     fig, axes = _stack(len(pairs), space)
     for ax, (first, second), sample in zip(
         axes, pairs, excess.to_numpy().argmax(axis=0), strict=False
@@ -220,7 +215,7 @@ def _outliers(comparison: GroupComparison) -> str:
 
 
 def _methods(comparison: GroupComparison) -> str:
-    p, space, test = comparison.dissimilarity.params, comparison._maps.space, comparison.permanova
+    p, space, test = comparison.dissimilarity.params, comparison.maps.space, comparison.permanova
     where = {
         "surface": "along the cortex",
         SENSORS: f"over the scalp between {space.ch_type} sensors",

@@ -1,19 +1,22 @@
-"""Reasons not to take a comparison at its word. Each check yields a caution, or none."""
+"""Reasons not to take a result at its word. Each check yields a caution, or none."""
 
-from collections.abc import Iterator
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pandas as pd
+from sklearn.metrics import euclidean_distances
 
 from ..utils.checks import abridge
 from ..utils.typing import Array
-from .design import Design
-from .linear import Contrast, robust_sd
-from .permutation_tests import PermdispResult
-from .summary import ALPHA
+from .inference.naming import ALPHA
+from .inference.terms import Contrast, Term
 
-# A stray latency is this far from its group's median, both in robust standard deviations
-# and in frames.
-_STRAY_DEVIATIONS, _STRAY_FRAMES = 5.0, 3.0
+# Noise and trial counts are pointed out if they differ by this factor and this many
+# standard errors.
+_NOTABLE_RATIO, _NOTABLE_T = 1.25, 3.0
+_MOST_REPEATS, _LEAST_ROWS = 6, 12
 
 
 def unconverged(converged: bool) -> Iterator[str]:
@@ -22,45 +25,118 @@ def unconverged(converged: bool) -> Iterator[str]:
         yield "Some frame costs did not converge, so the figures may be inaccurate."
 
 
-def unequal_dispersion(dispersion: PermdispResult, design: Design) -> Iterator[str]:
-    """Permutation tests assume that the groups are equally varied."""
-    if dispersion.pvalue <= ALPHA:
+def least_pvalue(labels: Array, exact: bool) -> float:
+    """Return the share of rearranged labels that only rename the observed groups."""
+    if not exact:
+        return 1 / len(labels)
+    codes = np.unique(labels[0].round(9), return_inverse=True)[1]
+    firsts = np.unique(codes, return_index=True)[1]
+    return float(np.isclose(labels, labels[:, firsts[codes]]).all(axis=1).mean())
+
+
+def least_pvalue_of(term: Term) -> float:
+    """Return the p-value that the clearest possible effect would get."""
+    shares = []
+    for contrast in term.contrasts:
+        shuffles, weights = contrast.shuffles, contrast.weights
+        matches = shuffles.of_weights(weights) @ weights if shuffles.exact else np.ones(1)
+        shares.append(np.sum(np.abs(matches) > (1 - 1e-9) * matches[0]) / len(shuffles.orders))
+    return float(min(shares))
+
+
+def too_small(least: float, exact: bool, what: str = "This design") -> Iterator[str]:
+    """Keep a test that cannot be significant from reading as no difference."""
+    if least > ALPHA and exact:
         yield (
-            f"The groups differ in dispersion (PERMDISP p = {dispersion.pvalue:.2g}): "
-            f"{design.levels[np.argmax(dispersion.dispersions)]!r} is the most varied. A small "
-            "p-value may reflect that as well as a shift, above all if the groups differ in size."
+            f"{what} is too small: its smallest possible p-value is {least:.2g}, so it can never "
+            f"reach {ALPHA}, however large the effect. That takes at least 4 against 4 people, "
+            "or 6 in a paired design."
+        )
+    elif least > ALPHA:
+        yield (
+            f"With so few permutations the smallest possible p-value is {least:.2g}, which can "
+            f"never reach {ALPHA}. Raise n_permutations."
         )
 
 
-def stray_latencies(
-    latencies: Array, tstep: float, names: list[str], design: Design, contrasts: list[Contrast]
+def unequal_noise(
+    terms: Sequence[Term], noise: Array, naves: Array, is_power: bool, on_sources: bool
 ) -> Iterator[str]:
-    """Tell if people who match the rest only at a far lag have moved a whole interval."""
-    medians = design.members @ [np.median(latencies[members > 0]) for members in design.members.T]
-    offsets = np.abs(latencies - medians)
-    stray = offsets > max(_STRAY_DEVIATIONS * robust_sd(offsets), _STRAY_FRAMES * tstep)
-    for contrast in contrasts if stray.any() else []:
-        found, low, high = contrast.of_scores(latencies)
-        without = contrast.weights @ np.where(stray, medians, latencies)
-        if not low <= without <= high:
-            yield (
-                "The latency effect rests on people who are far from their own group "
-                f"({abridge(np.array(names)[stray].tolist())}): with them at its median, "
-                f"{1000 * found:+.1f} ms becomes {1000 * without:+.1f} ms. Their waveforms may be "
-                "unlike the others' rather than shifted. Set max_lag to the longest plausible "
-                "delay, or narrow tmin and tmax to one component."
-            )
-            return
+    """Say where noise or trial counts go with a term."""
+    for term in terms:
+        found = {}
+        for what, values in ("The noise", noise), ("The number of trials", naves):
+            ratios = [(_notable_ratio(one, values), one.name) for one in term.contrasts]
+            ratio, name = max(ratios, key=lambda pair: abs(np.log(pair[0])))
+            if ratio != 1:
+                found[what] = f"{what} differs by a factor of {ratio:.2g} ({name})."
+        if not found:
+            continue
+        advice = (
+            "Noise raises magnitudes, which the tests of the waves allow for only as far as it "
+            "is smooth in time. To be sure, equalise the trial counts."
+            if is_power
+            else "The tests of the waves allow for that, but lose power."
+        )
+        scaling = (
+            " dSPM and sLORETA grow with the root of nave, which would pass for an amplitude "
+            "effect: compute them with one nave for all."
+        )
+        yield f"{' '.join(found.values())} {advice}{scaling * on_sources}"
 
 
-def lag_at_the_edge(
-    latencies: Array, tstep: float, names: list[str], reach: float
-) -> Iterator[str]:
-    """Nothing is known of lags beyond the range that was searched."""
-    if np.ptp(latencies) >= reach - tstep / 2:
-        first, last = (names[pick(latencies)] for pick in (np.argmin, np.argmax))
+def _notable_ratio(contrast: Contrast, values: Array) -> float:
+    if not (values > 0).all():
+        return 1.0
+    estimate, variance = contrast.estimate(np.log(values))
+    span = abs(estimate) * (np.ptp(contrast.direction) if contrast.words["numbers"] else 1)
+    is_large = span > np.log(_NOTABLE_RATIO)
+    is_clear = abs(estimate) > max(_NOTABLE_T, 1.5 * contrast.quantile) * np.sqrt(variance)
+    return float(np.exp(np.sign(estimate) * span)) if is_large and is_clear else 1.0
+
+
+def lag_beyond_limit(components: pd.DataFrame, max_lag: float | None) -> Iterator[str]:
+    """Long lags are not searched beyond ``max_lag``."""
+    found = components.query("effect == 'latency' and pvalue_corrected <= @ALPHA")["estimate"]
+    if max_lag is not None and (found.abs() > max_lag).any():
         yield (
-            f"The lag between {first!r} and {last!r} is at the edge of the searched range "
-            f"({1000 * reach:.4g} ms), so latencies may be wrong. If so long a delay is "
-            "plausible, raise max_lag, or widen tmin and tmax."
+            f"A lag of {1000 * found.abs().max():.3g} ms is past the edge of the searched range "
+            f"({1000 * max_lag:.4g} ms), so it may be wrong. If so long a delay is plausible, "
+            "raise max_lag."
+        )
+
+
+def repeated_people(
+    names: Sequence[str], cells: Array, people: Array, data: Array
+) -> Iterator[str]:
+    """Find rows of one cell that count as two people, and seem to be one."""
+    advice = (
+        "Rows of one person are not independent, and give false findings if they count as "
+        "several people. Use fit_model with subject=, or average each person's rows."
+    )
+    by_id = defaultdict(list)
+    for row, name in enumerate(names):
+        # As BIDS names the runs, sessions and tasks of one person.
+        if found := re.search(r"(sub-[a-zA-Z0-9]+)[_/\\].*?(ses|run|task|acq|cond|desc)-", name):
+            by_id[found[1], cells[row]].append(row)
+    for rows in by_id.values():
+        if len(set(people[rows])) > 1:
+            listed = abridge(names[k] for k in rows)
+            yield f"{listed} seem to be repeated rows of one person. {advice}"
+            return
+    if len(names) < _LEAST_ROWS or people.max() + 1 < len(people):
+        return
+    distances = euclidean_distances(data.reshape(len(data), -1))
+    np.fill_diagonal(distances, np.inf)
+    order = np.argsort(distances, axis=1)[:, :_MOST_REPEATS]
+    nearest = np.take_along_axis(distances, order, axis=1)
+    # People are far more like themselves than like anyone else.
+    gaps = nearest[:, :-1] < 0.7 * nearest[:, 1:]
+    gaps &= np.cumprod(cells[order[:, :-1]] == cells[:, None], axis=1) > 0
+    gaps &= np.arange(2, _MOST_REPEATS + 1) <= np.bincount(cells).min() / 3
+    if gaps.mean(axis=0).max() >= 0.75:
+        row = int(gaps.any(axis=1).argmax())
+        yield (
+            f"Most estimates have a near twin in their own group, such as {names[row]!r} and "
+            f"{names[order[row, 0]]!r}, so they seem to be repeated rows of one person. {advice}"
         )

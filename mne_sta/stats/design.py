@@ -46,29 +46,9 @@ class Design:
 
     def permutations(self, n_permutations: int, rng: Seed) -> tuple[Array, bool]:
         """Return orders of the design's rows, the identity first, and whether that is all."""
-        n_permutations = check_count("n_permutations", n_permutations)
-        # Swapping two rows that are alike changes nothing, so those count once.
         table = np.column_stack([self.codes, *self.covariates.values()])
-        kinds = np.unique(table, axis=0, return_inverse=True)[1].ravel()
         strata = [np.flatnonzero(block) for block in self.blocks.T]
-        n_distinct = math.prod(
-            math.factorial(len(rows)) // math.prod(map(math.factorial, np.bincount(kinds[rows])))
-            for rows in strata
-        )
-        is_exact = n_distinct <= n_permutations + 1
-        orders = np.tile(
-            np.arange(len(kinds), dtype=np.int32), (min(n_distinct, n_permutations + 1), 1)
-        )
-        if is_exact:
-            choices = product(*(_arrangements(rows, kinds) for rows in strata))
-            orders[:, np.concatenate(strata)] = [np.concatenate(choice) for choice in choices]
-            observed = np.flatnonzero((kinds[orders] == kinds).all(axis=1))[0]
-            orders[observed], orders[0] = orders[0], np.arange(len(kinds))
-        else:
-            generator = check_rng(rng)
-            for rows in strata:
-                orders[1:, rows] = generator.permuted(orders[1:, rows], axis=1)
-        return orders, is_exact
+        return arrange(table, strata, n_permutations, rng)
 
     def _check_groups(self, names: Sequence[str]) -> None:
         if len(self.levels) < 2:
@@ -92,7 +72,8 @@ class Design:
             raise ValueError(
                 "The strata allow no permutation between some of the groups, as no stratum "
                 "holds both. Use strata for what the groups share, such as the person in a "
-                "paired design, or leave them out."
+                "paired design, or leave them out. If each person has several rows in one group, "
+                "use fit_model with subject=."
             )
         if not separable(*self.covariates.values()):
             alone = [name for name, columns in self.covariates.items() if not separable(columns)]
@@ -106,6 +87,33 @@ class Design:
                 f"{len(self.codes)} estimates are too few for these groups, strata and "
                 "covariates: no residual is left to test against. Use fewer covariates."
             )
+
+
+def arrange(
+    table: Array, strata: list[Array], n_permutations: int, rng: Seed
+) -> tuple[Array, bool]:
+    """Return orders of the rows within the strata, the identity first, and whether that is all."""
+    n_permutations = check_count("n_permutations", n_permutations)
+    # Swapping two rows that are alike changes nothing, so those count once.
+    kinds = np.unique(table, axis=0, return_inverse=True)[1].ravel()
+    n_distinct = math.prod(
+        math.factorial(len(rows)) // math.prod(map(math.factorial, np.bincount(kinds[rows])))
+        for rows in strata
+    )
+    is_exact = n_distinct <= n_permutations + 1
+    orders = np.tile(
+        np.arange(len(kinds), dtype=np.int32), (min(n_distinct, n_permutations + 1), 1)
+    )
+    if is_exact:
+        choices = product(*(_arrangements(rows, kinds) for rows in strata))
+        orders[:, np.concatenate(strata)] = [np.concatenate(choice) for choice in choices]
+        observed = np.flatnonzero((kinds[orders] == kinds).all(axis=1))[0]
+        orders[observed], orders[0] = orders[0], np.arange(len(kinds))
+    else:
+        generator = check_rng(rng)
+        for rows in strata:
+            orders[1:, rows] = generator.permuted(orders[1:, rows], axis=1)
+    return orders, is_exact
 
 
 def basis(*columns: Array) -> Array:

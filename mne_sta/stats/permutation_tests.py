@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..dissimilarity import Dissimilarity
+from ..utils.checks import warn
 from ..utils.docs import fill_doc
 from ..utils.typing import Array, Seed
+from .cautions import least_pvalue, too_small
 from .design import Design, basis, residual_basis
 from .linear import (
     gram_of_distances,
@@ -92,8 +94,7 @@ def permanova(
     result : PermanovaResult
         The pseudo-F, its p-value and R squared.
     """
-    squares, design = _prepare(d, groups, strata, covariates)
-    return run_permanova(squares, design, *design.permutations(n_permutations, rng))[0]
+    return run_permanova(*_prepare(d, groups, strata, covariates, n_permutations, rng))
 
 
 @fill_doc
@@ -121,20 +122,17 @@ def permdisp(
     result : PermdispResult
         The F, its p-value and each group's dispersion.
     """
-    squares, design = _prepare(d, groups, strata, covariates)
-    return run_permdisp(squares, design, *design.permutations(n_permutations, rng))
+    return run_permdisp(*_prepare(d, groups, strata, covariates, n_permutations, rng))
 
 
-def run_permanova(
-    squares: Array, design: Design, orders: Array, exact: bool
-) -> tuple[PermanovaResult, Array]:
-    """Return the result, and the p-value that each order would have had."""
+def run_permanova(squares: Array, design: Design, orders: Array, exact: bool) -> PermanovaResult:
+    """Test the centroids."""
     gram = gram_of_distances(squares)
     effect, residual = sums_of_squares(gram, design, orders)
     pvalues = rank_pvalues(effect, residual)
     statistic = _f_ratio(effect[0], residual[0], len(design.levels) - 1, design.df_residual)
     r2 = float(effect[0] / (np.trace(gram) or 1))
-    return PermanovaResult(statistic, float(pvalues[0]), r2, len(orders) - 1, exact), pvalues
+    return PermanovaResult(statistic, float(pvalues[0]), r2, len(orders) - 1, exact)
 
 
 def run_permdisp(squares: Array, design: Design, orders: Array, exact: bool) -> PermdispResult:
@@ -173,7 +171,9 @@ def _f_ratio(effect: float, residual: float, df_effect: int, df_residual: int) -
     return float(effect / df_effect / (residual / df_residual))
 
 
-def _prepare(d: Any, groups: Any, strata: Any, covariates: Any) -> tuple[Array, Design]:
+def _prepare(
+    d: Any, groups: Any, strata: Any, covariates: Any, n_permutations: int, rng: Seed
+) -> tuple[Array, Design, Array, bool]:
     squares = np.asarray(d, float)
     if squares.ndim != 2 or squares.shape[0] != squares.shape[1] or not squares.size:
         raise ValueError(
@@ -184,11 +184,28 @@ def _prepare(d: Any, groups: Any, strata: Any, covariates: Any) -> tuple[Array, 
         raise ValueError("d contains NaN or infinity. Leave those estimates out.")
     if np.abs(squares - squares.T).max() > 1e-6 * np.abs(squares).max():
         raise ValueError("d is not symmetric. Pass squared distances, or (d + d.T) / 2.")
-    names = [
-        str(name) for name in (d.index if isinstance(d, pd.DataFrame) else range(len(squares)))
-    ]
+    ids = d.index if isinstance(d, pd.DataFrame) else range(len(squares))
+    names = [str(name) for name in ids]
     if isinstance(d, Dissimilarity):
         names, groups = d.names, d.groups if groups is None else groups
     if groups is None:
         raise ValueError("There are no groups to compare. Pass groups, with a label for each row.")
-    return (squares + squares.T) / 2, Design(names, groups, strata, covariates)
+    design = Design(names, groups, strata, covariates)
+    orders, exact = design.permutations(n_permutations, rng)
+    if not isinstance(d, Dissimilarity) and (hasattr(d, "condensed_form") or _are_plain(squares)):
+        warn(
+            "d seems to hold plain distances, but squared ones are expected, and it is not "
+            "squared again. If so, pass np.asarray(d) ** 2."
+        )
+    for caution in too_small(least_pvalue(design.codes[orders], exact), exact):
+        warn(caution)
+    return (squares + squares.T) / 2, design, orders, exact
+
+
+def _are_plain(values: Array) -> bool:
+    """Say whether these are the distances of points in fewer dimensions than they could span."""
+    distinct = np.unique(values, axis=0, return_index=True)[1]
+    if len(distinct) < 4 or values.diagonal().any():
+        return False
+    sizes = np.linalg.eigvalsh(gram_of_distances(values[np.ix_(distinct, distinct)] ** 2))
+    return bool(np.abs(sizes[:2]).max() < 1e-6 * sizes[-1])

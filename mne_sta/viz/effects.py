@@ -6,7 +6,9 @@ import numpy as np
 
 from ..cohort.labels import encode
 from ..stats.embedding import embed
-from ..stats.summary import ALPHA, EFFECTS, UNITS, format_p, in_display_units
+from ..stats.inference.naming import ALPHA
+from ..stats.results.comparison import effects_by_pair
+from ..stats.results.wording import WORDING, format_p, in_display_units
 from .style import add_legend, finish, get_axes, group_style, set_names
 
 _EFFECT_AXES = {"latency": "Later by", "amplitude": "Stronger by", "topography": "Displaced by"}
@@ -19,19 +21,19 @@ def plot_effects(comparison: Any, ax: Any, show: bool) -> Any:
     fig, axes = get_axes(ax, (11, 3.6 + lower), (2, 3), height_ratios=[3, lower])
     levels, codes = encode(comparison.subjects["group"].tolist())
     amplitudes = comparison.subjects["amplitude"].to_numpy()
-    typical = np.exp(np.log(amplitudes[codes == 0]).mean())
+    typical = amplitudes[codes == 0].mean()
     _strips(axes[0], 1000 * comparison.subjects["latency"].to_numpy(), levels, codes, np.mean)
-    _strips(axes[1], 100 * amplitudes / typical, levels, codes, lambda x: np.exp(np.log(x).mean()))
+    _strips(axes[1], 100 * amplitudes / typical, levels, codes, np.mean)
     axes[0].set(title="Latency", ylabel="After the cohort's mean (ms)")
     axes[1].set(title="Amplitude", ylabel="RMS (% of the first group)")
-    places = 1000 * embed(comparison._maps.displacements, "mds", None)[0]
+    places = 1000 * embed(comparison.maps.displacements, "mds", None)[0]
     for k in range(len(levels)):
         axes[2].scatter(*places[codes == k].T, s=22, alpha=0.7, linewidths=0, **group_style(k))
     axes[2].set(title="Topography", xlabel="MDS 1 of response maps (mm)", ylabel="MDS 2 (mm)")
     axes[2].set_aspect("equal", adjustable="datalim")
 
-    by_effect = comparison._effects_by_pair().transpose(1, 0, 2)
-    for ax, effect, rows in zip(axes[3:], EFFECTS, by_effect, strict=True):
+    by_effect = effects_by_pair(comparison.effects).transpose(1, 0, 2)
+    for ax, effect, rows in zip(axes[3:], WORDING, by_effect, strict=True):
         ax.axvline(0, color="0.6", linewidth=1, zorder=0)
         for place, row in enumerate(rows):
             estimate, low, high = in_display_units(effect, row[:3])
@@ -54,7 +56,7 @@ def plot_effects(comparison: Any, ax: Any, show: bool) -> Any:
         set_names(ax.yaxis, range(len(pairs)), pairs if ax is axes[3] else [""] * len(pairs))
         ax.set(
             ylim=(len(pairs) - 0.5, -0.7),
-            xlabel=f"{_EFFECT_AXES[effect]} ({UNITS[effect]}), with 95% CI",
+            xlabel=f"{_EFFECT_AXES[effect]} ({WORDING[effect].unit}), with 95% CI",
         )
     for ax in axes:
         ax.spines[["top", "right"]].set_visible(False)

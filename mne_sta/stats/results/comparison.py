@@ -2,21 +2,22 @@
 
 import json
 from dataclasses import asdict, dataclass
-from html import escape
 from itertools import combinations
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..cohort.labels import encode
-from ..dissimilarity import Dissimilarity
-from ..source.space import Space
-from ..utils.checks import check_choice
-from ..utils.docs import fill_doc
-from ..utils.hdf5 import read_result, to_json, write_result
-from ..utils.typing import Array, PathLike
-from .permutation_tests import PermanovaResult, PermdispResult
-from .summary import EFFECTS, summarise
+from ...cohort.labels import encode
+from ...dissimilarity import Dissimilarity
+from ...source.space import Space
+from ...utils.checks import check_choice
+from ...utils.docs import fill_doc
+from ...utils.hdf5 import read_result, to_json, write_result
+from ...utils.typing import Array, PathLike
+from ..permutation_tests import PermanovaResult, PermdispResult
+from .findings import TermResult, WaveFigures, pack_term, unpack_term
+from .summary import summarise_comparison
+from .wording import WORDING
 
 EFFECT_COLUMNS = ["estimate", "ci_low", "ci_high", "pvalue", "pvalue_corrected"]
 
@@ -34,15 +35,28 @@ class Maps(NamedTuple):
 
 
 @dataclass(eq=False, repr=False)
-class GroupComparison:
+class GroupComparison(WaveFigures):
     """Whether groups differ, and how. Print it for a summary.
 
     Attributes
     ----------
     pvalue : float
-        For any difference: min-p over the three effects and PERMANOVA.
+        For any difference, over all windows, effects, pairs of groups and times.
+    components : pandas.DataFrame
+        A row for each ``window`` (from ``tmin`` to ``tmax``), ``effect`` and ``contrast``,
+        with the columns of ``effects``. ``explained`` is the share of the difference in
+        that window, net of noise, that the effect accounts for. ``named`` marks the rows
+        that the finding rests on: significant after correction, and no side effect. The
+        estimate is NaN where there is no response to measure.
+    periods : pandas.DataFrame
+        The stretches from ``tmin`` to ``tmax`` in which a ``contrast`` is significant in
+        any way, with its corrected ``pvalue``.
+    scores : pandas.DataFrame
+        For each estimate (``name``, ``group``) and ``window``: its ``latency`` and
+        ``amplitude`` as in ``subjects``, and ``topography``, the metres from its map to
+        everyone's centroid. Also its ``noise``, in the units of the data, and ``nave``.
     effects : pandas.DataFrame
-        The rows are ``'latency'`` (second group less first, in seconds),
+        The whole span. The rows are ``'latency'`` (second group less first, in seconds),
         ``'amplitude'`` (second over first) and ``'topography'`` (the displacement, in
         metres). The columns are ``estimate``, its 95% interval ``ci_low`` and
         ``ci_high``, its own ``pvalue``, and ``pvalue_corrected`` for all that was
@@ -50,7 +64,8 @@ class GroupComparison:
         pair, as ``'second vs first'``.
     subjects : pandas.DataFrame
         Each estimate's ``group``, ``latency`` (in seconds after the cohort's mean) and
-        ``amplitude`` (its root mean square, in the units of the data).
+        ``amplitude`` (the root mean square of its share of the mean response, in the units
+        of the data), over the whole span.
     dissimilarity : Dissimilarity
         STA between all estimates.
     excess : pandas.DataFrame
@@ -58,7 +73,7 @@ class GroupComparison:
         within them; a column for each pair. It describes when they differ, and is not
         a test.
     permanova : PermanovaResult
-        The test of the dissimilarities.
+        The test of the dissimilarities. Noise alone can move it, so ``pvalue`` leaves it out.
     permdisp : PermdispResult
         The test of equal dispersion.
     adjusted_for : list of str
@@ -76,12 +91,33 @@ class GroupComparison:
     permdisp: PermdispResult
     adjusted_for: list[str]
     cautions: list[str]
-    _maps: Maps
+    maps: Maps
+    # None for a file of format 1.
+    findings: TermResult | None
 
     @property
     def groups(self) -> list[Any]:
         """The groups, in the order in which they first appear."""
         return encode(self.dissimilarity.groups or [])[0]
+
+    @property
+    def components(self) -> pd.DataFrame:
+        """Each effect in each window; empty for a file of format 1."""
+        return self._table(
+            "components",
+            "window tmin tmax effect contrast estimate ci_low ci_high explained pvalue "
+            "pvalue_corrected named",
+        )
+
+    @property
+    def periods(self) -> pd.DataFrame:
+        """When the groups differ; empty for a file of format 1."""
+        return self._table("periods", "tmin tmax pvalue contrast")
+
+    @property
+    def scores(self) -> pd.DataFrame:
+        """Each person in each window; empty for a file of format 1."""
+        return self._table("scores", "name group window latency amplitude topography noise nave")
 
     def group_mean(self, group: Any) -> Any:
         """Return the plain mean of a group.
@@ -97,7 +133,7 @@ class GroupComparison:
             On the nodes and frames that were compared, in the units of the data. With
             ``scale='subject'`` it is the mean of the rescaled estimates.
         """
-        return self._estimate(self._maps.means[self._number(group)])
+        return self._estimate(self.maps.means[self._number(group)])
 
     def mass_change(self, first: Any = None, second: Any = None) -> Any:
         """Return where the second group has more activity than the first, and where less.
@@ -120,7 +156,7 @@ class GroupComparison:
         if a == b:
             raise ValueError(f"Name two different groups, got {first!r} twice.")
         index = list(combinations(range(len(self.groups)), 2)).index((min(a, b), max(a, b)))
-        return self._estimate(self._maps.changes[index] * (1 if a < b else -1))
+        return self._estimate(self.maps.changes[index] * (1 if a < b else -1))
 
     @fill_doc
     def save(self, fname: PathLike, *, overwrite: bool = False) -> None:
@@ -132,10 +168,11 @@ class GroupComparison:
         """
         content = {
             "dissimilarity": self.dissimilarity.to_dict(),
-            "effects": self._effects_by_pair(),
+            "effects": effects_by_pair(self.effects),
+            "findings": self.findings and pack_term(self.findings),
             "excess": self.excess.to_numpy(),
             "scores": self.subjects[["latency", "amplitude"]].to_numpy(),
-            "maps": {**self._maps._asdict(), "space": self._maps.space.to_dict()},
+            "maps": {**self.maps._asdict(), "space": self.maps.space.to_dict()},
             "tests": to_json(
                 {name: asdict(getattr(self, name)) for name in ("permanova", "permdisp")}
             ),
@@ -147,7 +184,7 @@ class GroupComparison:
 
     @fill_doc
     def plot(self, *, ax: Any = None, show: bool = True) -> Any:
-        """Show each person's latency and amplitude, and the effects with their intervals.
+        """Show the whole span: each person's scores, and the effects with their intervals.
 
         Parameters
         ----------
@@ -159,7 +196,7 @@ class GroupComparison:
         -------
         %(figure)s
         """
-        from ..viz.effects import plot_effects
+        from ...viz.effects import plot_effects
 
         return plot_effects(self, ax, show)
 
@@ -176,45 +213,46 @@ class GroupComparison:
         -------
         %(figure)s
         """
-        from ..viz.effects import plot_excess
+        from ...viz.effects import plot_excess
 
         return plot_excess(self, ax, show)
 
     def __repr__(self) -> str:
-        return summarise(self)
+        return summarise_comparison(self)
 
-    def _repr_html_(self) -> str:
-        return f"<pre>{escape(repr(self))}</pre>"
+    def _table(self, name: str, columns: str) -> pd.DataFrame:
+        if self.findings is None:
+            return pd.DataFrame(columns=columns.split())
+        return getattr(self.findings, name)
 
     def _number(self, group: Any) -> int:
         return self.groups.index(check_choice("The group", group, self.groups))
 
     def _estimate(self, frames: Array) -> Any:
-        return self._maps.space.to_estimate(frames, self._maps.times[0], self._maps.tstep)
+        return self.maps.space.to_estimate(frames, self.maps.times[0], self.maps.tstep)
 
-    def _effects_by_pair(self) -> Array:
-        """Return the effects as (n_pairs, 3, n_columns)."""
-        values = self.effects[EFFECT_COLUMNS].to_numpy()
-        return values.reshape(len(EFFECTS), -1, len(EFFECT_COLUMNS)).transpose(1, 0, 2).copy()
 
-    @classmethod
-    def _assemble(
-        cls, effects: Array, excess: Array, scores: Array, **fields: Any
-    ) -> "GroupComparison":
-        """Label the tables."""
-        d = fields["dissimilarity"]
-        pairs = [f"{second} vs {first}" for first, second in combinations(encode(d.groups)[0], 2)]
-        index = pd.MultiIndex.from_product([EFFECTS, pairs], names=["effect", "pair"])
-        rows = effects.transpose(1, 0, 2).reshape(len(index), -1)
-        subjects = {"group": d.groups, "latency": scores[:, 0], "amplitude": scores[:, 1]}
-        return cls(
-            effects=pd.DataFrame(
-                rows, index if len(pairs) > 1 else index.droplevel(1), EFFECT_COLUMNS
-            ),
-            subjects=pd.DataFrame(subjects, pd.Index(d.names, name="name")),
-            excess=pd.DataFrame(excess, pd.Index(fields["_maps"].times, name="time"), pairs),
-            **fields,
-        )
+def effects_by_pair(effects: pd.DataFrame) -> Array:
+    """Return the effects as (n_pairs, n_effects, n_columns), the form that files hold."""
+    values = effects[EFFECT_COLUMNS].to_numpy()
+    return values.reshape(len(WORDING), -1, len(EFFECT_COLUMNS)).transpose(1, 0, 2).copy()
+
+
+def whole_span(
+    effects: pd.DataFrame, scores: pd.DataFrame, excess: Array, **fields: Any
+) -> GroupComparison:
+    """Label the tables of the whole span, from its rows in order of effect and then pair."""
+    d = fields["dissimilarity"]
+    pairs = [f"{second} vs {first}" for first, second in combinations(encode(d.groups)[0], 2)]
+    index = pd.MultiIndex.from_product([list(WORDING), pairs], names=["effect", "pair"])
+    subjects = scores[["latency", "amplitude"]].set_axis(pd.Index(d.names, name="name"))
+    subjects.insert(0, "group", d.groups)
+    return GroupComparison(
+        effects=effects[EFFECT_COLUMNS].set_axis(index if len(pairs) > 1 else index.droplevel(1)),
+        subjects=subjects,
+        excess=pd.DataFrame(excess, pd.Index(fields["maps"].times, name="time"), pairs),
+        **fields,
+    )
 
 
 def read_comparison(fname: PathLike) -> GroupComparison:
@@ -228,17 +266,19 @@ def read_comparison(fname: PathLike) -> GroupComparison:
     Returns
     -------
     comparison : GroupComparison
-        The whole result.
+        The whole result. A file of format 1 holds no components, and says so.
     """
     stored = read_result(fname, "comparison")
     tests = json.loads(stored["tests"])
-    return GroupComparison._assemble(
-        stored["effects"],
+    effects = stored["effects"].transpose(1, 0, 2).reshape(-1, len(EFFECT_COLUMNS))
+    return whole_span(
+        pd.DataFrame(effects, columns=EFFECT_COLUMNS),
+        pd.DataFrame(stored["scores"], columns=["latency", "amplitude"]),
         stored["excess"],
-        stored["scores"],
+        findings=unpack_term(stored["findings"]) if stored.get("findings") else None,
         dissimilarity=Dissimilarity.from_dict(stored["dissimilarity"]),
         permanova=PermanovaResult(**tests["permanova"]),
         permdisp=PermdispResult(**tests["permdisp"]),
-        _maps=Maps(**{**stored["maps"], "space": Space.from_dict(stored["maps"]["space"])}),
+        maps=Maps(**{**stored["maps"], "space": Space.from_dict(stored["maps"]["space"])}),
         **json.loads(stored["notes"]),
     )

@@ -1,0 +1,1 @@
+"""Tests and estimates of one term of a design, from the scores."""

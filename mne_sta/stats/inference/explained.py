@@ -1,0 +1,91 @@
+"""How much of the difference in a window a lag, a gain and a change of map account for."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...utils.typing import Array
+from ..scores.scorer import Scorer
+from ..scores.series import unit
+from .fit import Fit
+from .terms import Contrast
+
+_LEAST_OF_A_HALF = 0.25
+
+
+class Parts(NamedTuple):
+    """Parts of the squared difference between the means, each net of noise."""
+
+    latency: float
+    amplitude: float
+    topography: float
+    rest: float
+    # The standard errors of the last two.
+    topography_error: float
+    rest_error: float
+    # In standard errors, how far the lag of one half falls short of a share of the whole's.
+    lopsidedness: float
+
+
+def split_difference(scorer: Scorer, contrast: Contrast, fit: Fit, lag: float) -> Parts:
+    """Undo the contrast's lag and gain in turn, the one that accounts for more first."""
+    direction = contrast.direction
+
+    def without_contrast(values: Array) -> Array:
+        return values - (contrast.of_rows @ values) * direction
+
+    lags = without_contrast(fit.lags) + fit.offsets
+    gains = np.exp(without_contrast(fit.log_gains)).astype(np.float32)[:, None, None]
+    before = _split(contrast, scorer.waveforms(lags) / gains)
+    after = _split(contrast, scorer.waveforms(lags + lag * direction) / gains)
+    after = after._replace(lopsidedness=before.lopsidedness)
+    total_before, total_after = sum(before[:4]), sum(after[:4])
+    if total_after < total_before - before.amplitude:
+        return after._replace(latency=total_before - total_after)
+    moved = (total_before - before.amplitude) - (total_after - after.amplitude)
+    if moved <= 0:
+        return before
+    return after._replace(latency=moved, amplitude=before.amplitude)
+
+
+def _split(contrast: Contrast, waveforms: Array) -> Parts:
+    sides = np.abs(contrast.of_rows).astype(np.float32)
+    mean = np.tensordot(sides / sides.sum(), waveforms, 1)
+    along = unit(mean[None])[0]
+    courses, _, maps = np.linalg.svd(along, full_matrices=False)
+    sizes = np.tensordot(waveforms, along, 2)
+    others = waveforms - sizes[:, None, None] * along
+    changes = courses[:, 0] @ others
+    changes -= np.outer(changes @ maps[0], maps[0])
+
+    topography, topography_error = _net_square(contrast, changes)
+    rest, rest_error = _net_square(contrast, others.reshape(len(others), -1))
+    lopsidedness = _lopsidedness(contrast, others, mean)
+    amplitude = _net_square(contrast, sizes[:, None])[0]
+    return Parts(
+        0.0, amplitude, topography, rest - topography, topography_error, rest_error, lopsidedness
+    )
+
+
+def _lopsidedness(contrast: Contrast, changes: Array, mean: Array) -> float:
+    """Tell a delay, which moves the rise and the fall, from a wave that is added to one of them."""
+    if len(mean) < 4:
+        return 0.0
+    slope = np.gradient(mean, axis=0)
+    energy = np.cumsum((slope**2).sum(axis=1))
+    middle = int(np.clip(np.searchsorted(energy, energy[-1] / 2), 1, len(mean) - 1))
+    along = np.einsum("ntc,tc->nt", changes, slope)
+    lags = np.column_stack([along[:, :middle].sum(axis=1), along[:, middle:].sum(axis=1)])
+    lags = lags / np.maximum([energy[middle - 1], energy[-1] - energy[middle - 1]], 1e-30)
+    whole = lags.mean(axis=1, keepdims=True)
+    short, variance = contrast.estimate(_LEAST_OF_A_HALF * whole - lags)
+    return float(np.max(np.sign(contrast.of_rows @ whole) * short / np.sqrt(variance + 1e-30)))
+
+
+def _net_square(contrast: Contrast, rows: Array) -> tuple[float, float]:
+    """Return the squared length of the contrast less its noise, and its standard error."""
+    values = contrast.units @ rows
+    residuals = contrast.residuals(values) * np.sqrt(contrast.shares)[:, None]
+    products = residuals @ residuals.T
+    variance = 2 * max((products**2).sum() - (products.diagonal() ** 2).sum(), 0)
+    return float(((contrast.weights @ values) ** 2).sum() - products.trace()), np.sqrt(variance)

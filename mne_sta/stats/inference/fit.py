@@ -1,0 +1,105 @@
+"""The lags and gains that a model gives each row, in one window."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...utils.typing import Array
+from ..design import basis
+from ..scores.scorer import Scorer
+from .terms import Contrast
+
+_MOST_STEPS = 6
+# In widths of the response.
+_SETTLED, _LONGEST_STEP = 0.02, 1.5
+# A ratio of 100 stands for any that is larger: a wave that is missing has no finite one.
+_MOST_LOG_GAIN = np.log(100)
+_OWN_LAGS_HELP = 1.4
+
+
+class Fit(NamedTuple):
+    """Each row's lag and gain, as the model gives them and as it was measured."""
+
+    lags: Array
+    # Each person's own long lag beside the model's, where they need one.
+    offsets: Array
+    log_gains: Array
+    latencies: Array
+    gains: Array
+
+
+def smoothed(columns: Array, values: Array) -> Array:
+    """Return the part of the values that the columns account for, about its mean."""
+    known = basis(columns)
+    fitted = known @ (known.T @ values)
+    return fitted - fitted.mean()
+
+
+def fit_window(scorer: Scorer, columns: Array, guess: Array | None = None) -> Fit:
+    """Move each cell of the design until its people match the others at no lag."""
+    # Small cells count as much as large ones, so that the template favours none.
+    weights = (basis(columns) ** 2).sum(axis=1)
+    lags = smoothed(columns, scorer.shifts)
+    offsets = scorer.shifts - lags
+    starts = [lags, *([0 * lags] if lags.any() else []), *([] if guess is None else [guess])]
+    if len(starts) > 1:
+        matches = [scorer.agreement(start, weights) for start in starts]
+        if offsets.any() and scorer.agreement(scorer.shifts, weights) > _OWN_LAGS_HELP * max(
+            matches
+        ):
+            matches[0] = np.inf
+        else:
+            offsets = 0 * offsets
+        lags = starts[int(np.argmax(matches))]
+    for _ in range(_MOST_STEPS):
+        scores = scorer.score(lags + offsets, weights)
+        latencies = lags + offsets + scores.lags
+        step = smoothed(columns, scores.lags)
+        size = np.ptp(step) / scorer.width
+        if size < _SETTLED:
+            break
+        lags = lags + step * min(1, _LONGEST_STEP / size)
+    log_gains = fit_gains(columns, scores.gains, scorer.responses.exponent)
+    return Fit(lags, offsets, log_gains, latencies - latencies.mean(), scores.gains)
+
+
+def fit_gains(columns: Array, gains: Array, exponent: int) -> Array:
+    """Return the logarithm of each row's expected gain, as a Gamma regression does.
+
+    The logarithm of each gain would not do: noise lowers it, and can leave it undefined.
+    """
+    logs = np.zeros(len(gains))
+    for _ in range(40):
+        ratios = gains / np.exp(logs)
+        step = smoothed(columns, ratios / max(ratios.mean(), 1e-3))
+        logs += step / max(1, np.ptp(step))
+        logs = np.maximum(logs, logs.max() - exponent * _MOST_LOG_GAIN)
+        if np.ptp(step) < 1e-7:
+            break
+    return logs - logs.mean()
+
+
+def log_ratio(contrast: Contrast, fit: Fit, exponent: int) -> Array:
+    """Return the logarithm of the ratio of gains, and its interval.
+
+    The interval holds the ratios which, once undone, leave no significant difference. For
+    two groups that is Fieller's.
+    """
+    direction = contrast.direction
+    rest = fit.log_gains - (contrast.of_rows @ fit.log_gains) * direction
+    most = exponent * _MOST_LOG_GAIN / np.ptp(direction)
+    tried = most * np.sinh(np.linspace(-5, 5, 401)) / np.sinh(5)
+    left, variance = contrast.estimate(
+        (fit.gains / np.exp(rest))[:, None] / np.exp(np.outer(direction, tried))
+    )
+    margin = contrast.quantile * np.sqrt(variance)
+
+    def first_below(values: Array, tried: Array) -> float:
+        index = int(np.argmax(values <= 0)) if values.min() <= 0 else len(values)
+        if index in (0, len(values)):
+            return float(tried[min(index, len(values) - 1)])
+        return float(np.interp(0, values[[index, index - 1]], tried[[index, index - 1]]))
+
+    estimate, low = first_below(left, tried), first_below(left - margin, tried)
+    high = first_below(-(left + margin)[::-1], tried[::-1])
+    return np.array([estimate, min(low, estimate), max(high, estimate)]) / exponent

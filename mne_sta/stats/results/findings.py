@@ -1,0 +1,188 @@
+"""What was found for one term: the tables, and the data that its figures show."""
+
+import json
+from dataclasses import dataclass, fields
+from html import escape
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from ...source.space import Space
+from ...utils.docs import fill_doc
+from ...utils.hdf5 import to_json
+from ...utils.typing import Array
+from .wording import describe_term
+
+
+class Pictures(NamedTuple):
+    """The mean response of each cell of a term, in the units of the data."""
+
+    space: Space
+    times: Array
+    cells: list[str]
+    # (cells, 3, times): the root mean square of the cell's mean, and the ends of its band.
+    courses: Array
+    # (windows, cells, nodes) and (windows, contrasts, nodes), for the mean vertex of a node.
+    maps: Array
+    differences: Array
+
+
+class WaveFigures:
+    """The figures that every analysis of waves has."""
+
+    findings: Any
+
+    @fill_doc
+    def plot_time_courses(self, *, ax: Any = None, show: bool = True) -> Any:
+        """Show the strength of each mean response over time, with the windows and periods.
+
+        Parameters
+        ----------
+        %(ax)s
+        %(show)s
+
+        Returns
+        -------
+        %(figure)s
+        """
+        from ...viz.waves import plot_time_courses
+
+        return plot_time_courses(self._require_findings(), ax, show)
+
+    @fill_doc
+    def plot_wave(self, window: str | None = None, src: Any = None, *, show: bool = True) -> Any:
+        """Show one wave: the mean maps, their difference, and each person's scores.
+
+        Parameters
+        ----------
+        window : str | None
+            A window of ``components``. By default, that of the clearest finding.
+        src : SourceSpaces | GroundMetric | path-like | 'fsaverage' | None
+            The anatomy, as :func:`mne_sta.viz.plot_brain` takes it. Without it the brains
+            are left out. Sensors need none.
+        %(show)s
+
+        Returns
+        -------
+        %(figure)s
+        """
+        from ...viz.waves import plot_wave
+
+        return plot_wave(self._require_findings(), window, src, show)
+
+    def _repr_html_(self) -> str:
+        return f'<pre style="white-space: pre-wrap">{escape(repr(self))}</pre>'
+
+    def _require_findings(self) -> "TermResult":
+        if self.findings is None:
+            raise ValueError(
+                "This result is from a file of format 1, which holds no components. Run "
+                "compare_groups again."
+            )
+        return self.findings
+
+
+@dataclass(eq=False, repr=False)
+class TermResult(WaveFigures):
+    """What was found for one term of a model. Print it for the finding.
+
+    Attributes
+    ----------
+    name : str
+        The term, such as ``'group:task'``.
+    pvalue : float
+        For any effect of this term, over all its windows, effects, contrasts and times.
+    components, periods : pandas.DataFrame
+        As in :class:`GroupComparison`, corrected within this term. An interaction is a
+        difference of differences, or a ratio of ratios. A number's effect is per unit.
+    scores : pandas.DataFrame
+        As in :class:`GroupComparison`: the scores on which this term was estimated.
+    """
+
+    name: str
+    pvalue: float
+    components: pd.DataFrame
+    periods: pd.DataFrame
+    scores: pd.DataFrame
+    # The term's variables for each row, and whose row it is.
+    rows: pd.DataFrame
+    people: list[int]
+    # How each contrast reads: "levels" as (variable, first, second), and "numbers".
+    contrasts: dict[str, dict[str, Any]]
+    # "windows", "has_response", "is_power", "is_focal", "has_long_lags", "is_within",
+    # "is_paired", "n_units", "n_permutations", "exact" and "least_pvalue".
+    method: dict[str, Any]
+    pictures: Pictures
+
+    @property
+    def findings(self) -> "TermResult":  # type: ignore[override]
+        """Itself, as other results hold one.
+
+        :meta private:
+        """
+        return self
+
+    @fill_doc
+    def plot(self, window: str | None = None, *, ax: Any = None, show: bool = True) -> Any:
+        """Show the scores of one window: in each cell, or along a number with its slope.
+
+        Parameters
+        ----------
+        window : str | None
+            A window of ``components``. By default, that of the clearest finding.
+        ax : array of Axes, shape (3,) | None
+            Where to draw. By default, in a new figure.
+        %(show)s
+
+        Returns
+        -------
+        %(figure)s
+        """
+        from ...viz.waves import plot_scores
+
+        return plot_scores(self, window, ax, show)
+
+    def __repr__(self) -> str:
+        return "\n".join(describe_term(self))
+
+
+def pack_table(table: pd.DataFrame) -> str:
+    """Return a table as text that keeps its types."""
+    return to_json({**table.to_dict("tight"), "types": [str(kind) for kind in table.dtypes]})
+
+
+def unpack_table(text: str) -> pd.DataFrame:
+    """Undo ``pack_table``."""
+    stored = json.loads(text)
+    table = pd.DataFrame.from_dict(stored, "tight")
+    types = zip(table.columns, stored["types"], strict=True)
+    return table.astype({name: kind for name, kind in types if kind in ("float64", "bool")})
+
+
+_TABLES = ("components", "periods", "scores", "rows")
+
+
+def pack_term(term: TermResult) -> dict[str, Any]:
+    """Return plain data, to be stored."""
+    notes = [field.name for field in fields(term) if field.name not in (*_TABLES, "pictures")]
+    pictures = term.pictures._asdict()
+    pictures |= {"space": term.pictures.space.to_dict(), "cells": to_json(term.pictures.cells)}
+    return {
+        **{name: pack_table(getattr(term, name)) for name in _TABLES},
+        "notes": to_json({name: getattr(term, name) for name in notes}),
+        "pictures": pictures,
+    }
+
+
+def unpack_term(stored: dict[str, Any]) -> TermResult:
+    """Undo ``pack_term``."""
+    pictures = dict(stored["pictures"])
+    pictures |= {
+        "space": Space.from_dict(pictures["space"]),
+        "cells": json.loads(pictures["cells"]),
+    }
+    return TermResult(
+        **{name: unpack_table(stored[name]) for name in _TABLES},
+        **json.loads(stored["notes"]),
+        pictures=Pictures(**pictures),
+    )

@@ -1,0 +1,253 @@
+"""Latency, amplitude and map in one window, by matching each person to the others.
+
+Every score is, or nearly is, a product of one person's data with other people's. Noise
+of any colour averages out of such a product, which it does not out of a root mean square.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal.windows import tukey
+from scipy.special import softmax
+
+from ...utils.typing import Array
+from . import series
+from .responses import Responses
+from .windows import WHOLE, Window
+
+# A window of more samples is averaged in bins. Lags are not tied to either.
+_MOST_SAMPLES = 128
+_TAPERED = {True: 0.1, False: 0.4}
+# In widths of the response: the lags that are tried, and the spread that is expected.
+_LAGS, _PRIOR = np.linspace(-3, 3, 31), 0.5
+_EVIDENCE, _MOST_EVIDENCE = 4.0, 25.0
+_RESPONSE_Z = 3.0
+_BATCH = 64
+
+
+class Scores(NamedTuple):
+    """What is left of each estimate's latency and amplitude once given ones are undone."""
+
+    # In seconds.
+    lags: Array
+    # About 1 on average. For magnitudes, of their squares.
+    gains: Array
+
+
+class Scorer:
+    """Scores one window.
+
+    ``people`` numbers the rows that are one person's, and the templates are made of the
+    ``reference`` rows. If people are set against themselves (``is_within``), only what
+    varies within them is noise.
+    """
+
+    def __init__(
+        self,
+        responses: Responses,
+        window: Window,
+        shifts: Array,
+        people: Array,
+        reference: Array,
+        is_within: bool = False,
+    ) -> None:
+        self.responses, self.window, self.shifts = responses, window, shifts
+        self._reference = reference.astype(np.float32)
+        self._same = np.eye(people.max() + 1, dtype=np.float32)[people]
+        self._within = self._same if is_within else None
+        factor = math.ceil((window.stop - window.start) / _MOST_SAMPLES)
+        self.step = factor * responses.step
+        self._inside = np.arange(window.start // factor, -(-window.stop // factor))
+        self._factor = factor
+        views = [series.binned(view, factor) for view in responses.views]
+        is_whole = window.name == WHOLE
+        taper = tukey(len(self._inside) + 2, _TAPERED[is_whole])[1:-1]
+        # Noise grows after the baseline, and adds a trend to squared magnitudes.
+        degree = (
+            -1 if not responses.is_power else series.trend_degree(len(taper)) if is_whole else 1
+        )
+        self._plain = series.without_trend(taper, degree).astype(np.float32)
+
+        self._splines = [series.splines_of(view) for view in views]
+        raw = self._plain @ self._cut(0, shifts)
+        self.energy = float((raw[reference].mean(axis=0) ** 2).sum() * factor)
+        self._splines[0] = self._splines[0] @ series.whitener(raw, self._within)
+        filters = [self._filter(view) for view in range(len(views))]
+        flat = series.without_trend(np.ones(len(taper)), degree).astype(np.float32)
+        for_gains = [self._gain_filter(view, flat) for view in range(len(views))]
+        scatters = [
+            self._gains(left @ self._cut(view, shifts) @ right, self._reference).std()
+            for view, (left, right) in enumerate(for_gains)
+        ]
+        self.view = int(np.argmin(scatters))
+        self._filters, self._for_gains = filters, for_gains[self.view]
+        match = filters[self.view] @ self._cut(self.view, shifts)
+        self.has_response = bool(_agreement(series.unit(match[reference])) > _RESPONSE_Z)
+        self._uses_own = is_within and self._own_rows_match_better(series.unit(match))
+        self._prepare_lags(series.unit(match))
+
+    @property
+    def level(self) -> float:
+        """The root mean square of the mean response here, in the units of the data."""
+        responses, window = self.responses, self.window
+        mean = responses.mean[window.start : window.stop].astype(float)
+        return responses.unit * math.sqrt(max(np.mean(mean if responses.is_power else mean**2), 0))
+
+    def score(self, lags: Array, weights: Array | None = None) -> Scores:
+        """Undo these lags, and score against a mean in which the rows have these weights."""
+        weights = self._reference if weights is None else weights.astype(np.float32)
+        data = self._cut(self.view, lags, self._around)
+        inner = data[:, self._margin : -self._margin]
+        gains = self._gains(self._for_gains[0] @ inner @ self._for_gains[1], weights)
+        data /= series.norms(self._filters[self.view] @ inner)[:, None, None]
+        found = self._lags_against(data, self._others(data, weights))
+        if self._uses_own:
+            counts = self._same @ self._same.sum(axis=0)
+            own = self._lags_against(data, self._own(data), counts > 1) * (1 - 1 / counts)
+            found = own + self._same @ (self._same.T @ (found - own)) / counts
+        return Scores(found, gains)
+
+    def waveforms(self, lags: Array) -> Array:
+        """Return the window of each estimate with these lags undone, whitened in space only."""
+        return self._plain @ self._cut(0, lags)
+
+    def maps(self, lags: Array) -> list[Array]:
+        """Return for each view the map that follows the time course of everyone's mean."""
+        maps = []
+        for view, matched in enumerate(self._filters):
+            match = series.unit(matched @ self._cut(view, lags))
+            maps.append(self._course(match) @ match)
+        return maps
+
+    def node_maps(self) -> Array:
+        """Return such a map on the nodes, neither whitened nor scaled."""
+        lags = self.shifts
+        course = self._course(series.unit(self._plain @ self._cut(self.view, lags))) @ self._plain
+        n_bins = self._splines[0].shape[1]
+        maps = []
+        for row, lag in enumerate(lags / self.step):
+            weights = np.interp(np.arange(n_bins) - lag, self._inside, course, 0, 0)
+            data = series.binned(self.responses.on_nodes(row)[None], self._factor)[0]
+            maps.append(weights.astype(np.float32) @ data)
+        found = np.array(maps, float)
+        # A singular vector has either sign.
+        return found * (np.sign(found.sum()) if self.responses.is_power and found.any() else 1)
+
+    def half_maps(self, lags: Array) -> tuple[Array, Array]:
+        """Return the map twice, from two sets of frequencies, whose noise is independent."""
+        match = series.unit(self._filters[self.view] @ self._cut(self.view, lags))
+        course = self._course(match)
+        is_first = np.argsort(np.argsort(-np.abs(course))) % 4 % 3 == 0
+        return (course * is_first) @ match, (course * ~is_first) @ match
+
+    def sizes(self, lags: Array) -> Array:
+        """Return the length of each estimate's window, noise and all."""
+        return series.norms(self._filters[self.view] @ self._cut(self.view, lags)).astype(float)
+
+    def agreement(self, lags: Array, weights: Array) -> float:
+        """Return how well the estimates match each other once these lags are undone."""
+        match = series.unit(self._filters[self.view] @ self._cut(self.view, lags))
+        return float(np.vdot(match * weights[:, None, None], self._others(match, weights)))
+
+    def _cut(self, view: int, lags: Array, places: Array | None = None) -> Array:
+        places = self._inside if places is None else places
+        return series.sample(self._splines[view], places + lags[:, None] / self.step)
+
+    def _filter(self, view: int) -> Array:
+        spectral = series.cosines(len(self._inside)).astype(np.float32) @ self._plain
+        weights = series.temporal_weights(spectral @ self._cut(view, self.shifts), self._within)
+        return weights[:, None].astype(np.float32) * spectral
+
+    def _gain_filter(self, view: int, flat: Array) -> tuple[Array, Array]:
+        """Whiten over time and over space, each given the other, as least squares would."""
+        data = flat @ self._cut(view, self.shifts)
+        over_time = series.whitener(data.transpose(0, 2, 1), self._within)
+        over_space = np.eye(data.shape[2], dtype=np.float32)
+        if view == 0:  # whitening would undo a blur
+            over_space = series.whitener(over_time @ data, self._within)
+        return over_time @ flat, over_space
+
+    def _course(self, match: Array) -> Array:
+        mean = np.tensordot(self._reference, match, 1)
+        return np.linalg.svd(mean, full_matrices=False)[0][:, 0]
+
+    def _others(self, data: Array, weights: Array) -> Array:
+        """Return for each row the mean of other people's, which holds none of its noise."""
+        shares = (self._same * weights[:, None]).T
+        sums = shares @ data.reshape(len(data), -1)
+        counts = shares.sum() - shares.sum(axis=1, keepdims=True)
+        means = (sums.sum(axis=0) - sums) / np.maximum(counts, 1e-12)
+        return means[self._same.argmax(axis=1)].reshape(data.shape)
+
+    def _own(self, data: Array) -> Array:
+        flat = data.reshape(len(data), -1)
+        counts = self._same @ self._same.sum(axis=0)
+        others = (self._same @ (self._same.T @ flat) - flat) / np.maximum(counts - 1, 1)[:, None]
+        return others.reshape(data.shape)
+
+    def _gains(self, match: Array, weights: Array) -> Array:
+        templates = self._others(series.unit(match), weights)
+        products = np.einsum("nkc,nkc->n", match, series.unit(templates)).astype(float)
+        return products / (abs(np.average(products, weights=weights)) or 1)
+
+    def _own_rows_match_better(self, match: Array) -> bool:
+        """Tell a person's other conditions from another person who was merely matched."""
+        paired = self._same @ self._same.sum(axis=0) > 1
+        own, others = (
+            np.vdot(match[paired], series.unit(templates)[paired])
+            for templates in (self._own(match), self._others(match, self._reference))
+        )
+        return bool(own > others)
+
+    def _prepare_lags(self, match: Array) -> None:
+        """Measure the response's width, and make the products that try each lag."""
+        n_inside, matched = len(self._inside), self._filters[self.view]
+        nudge = np.full(len(match), self.step / 4)
+        scales = series.norms(matched @ self._cut(self.view, self.shifts))[:, None, None]
+        later, earlier = (self._cut(self.view, self.shifts + d) for d in (nudge, -nudge))
+        slopes = 2 * (matched @ (later - earlier)) / scales
+        level, slope = (np.vdot(x, self._others(x, self._reference)) for x in (match, slopes))
+        width = math.sqrt(level / slope) if level > 0 and slope > 0 else n_inside
+        width = min(max(width, 0.5), max(n_inside / 3, 0.5))
+        self.width = width * self.step
+        self._margin = math.ceil(_LAGS[-1] * width / 2) + 1
+        self._around = np.arange(-self._margin, n_inside + self._margin) + self._inside[0]
+        # Both are moved by half the lag, which makes the match even about the true lag
+        # whatever the window cuts off.
+        places = self._margin + np.arange(n_inside) + width * _LAGS[:, None] / 2
+        moved = matched @ series.interpolation(len(self._around), places)
+        self._products = (moved.transpose(0, 2, 1) @ moved[::-1]).reshape(len(_LAGS), -1)
+
+    def _lags_against(self, data: Array, templates: Array, used: Array | None = None) -> Array:
+        """Return the mean lag under the evidence, without its shrinkage towards 0.
+
+        For clean data that is the best lag. For noisy data it is linear in the match, and
+        far steadier.
+        """
+        inner = templates[:, self._margin : -self._margin]
+        templates = templates / series.norms(self._filters[self.view] @ inner)[:, None, None]
+        profiles = np.vstack(
+            [
+                (data[part] @ templates[part].transpose(0, 2, 1)).reshape(-1, data.shape[1] ** 2)
+                @ self._products.T
+                for part in (slice(k, k + _BATCH) for k in range(0, len(data), _BATCH))
+            ]
+        ).astype(float)
+        used = self._reference > 0 if used is None else used
+        cosine = min(profiles[used].max(axis=1).mean(), 0.999)
+        evidence = min(_EVIDENCE * cosine / (1 - cosine**2), _MOST_EVIDENCE)
+        chances = softmax(evidence * profiles - (_LAGS / _PRIOR) ** 2 / 2, axis=1)
+        means = chances @ _LAGS
+        variances = chances @ _LAGS**2 - means**2
+        slope = max(1 - variances[used].mean() / _PRIOR**2, 0.05)
+        return self.width * means / slope
+
+
+def _agreement(match: Array) -> float:
+    """Return how far the products between people exceed those of noise, as a z-score."""
+    match = match.astype(float).transpose(1, 0, 2)
+    own = (match**2).sum(axis=2)
+    total = (match.sum(axis=1) ** 2).sum() - own.sum()
+    variance = 2 * (((match.transpose(0, 2, 1) @ match) ** 2).sum() - (own**2).sum())
+    return total / math.sqrt(variance) if variance > 1e-20 else 0.0

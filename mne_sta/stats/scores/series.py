@@ -1,0 +1,108 @@
+"""Small operations on series of shape (n_estimates, n_times, n_features)."""
+
+import numpy as np
+from scipy.fft import dct
+from scipy.ndimage import spline_filter1d
+
+from ...utils.typing import Array
+
+# No direction is weighted as if it held less than this share of the variance.
+_FLOOR = 0.004
+# People who differ by less than this share of their energy count as differing by that.
+_LEAST_RESIDUAL = 0.05
+_MOST_DEGREE = 6
+
+
+def binned(data: Array, factor: int) -> Array:
+    """Average runs of samples; the last may be shorter."""
+    if factor == 1:
+        return data
+    starts = np.arange(0, data.shape[1], factor)
+    counts = np.diff(starts, append=data.shape[1]).astype(data.dtype)
+    return np.add.reduceat(data, starts, axis=1) / counts[:, None]
+
+
+def splines_of(data: Array, axis: int = 1) -> Array:
+    """Return the coefficients of cubic splines through the samples."""
+    return spline_filter1d(data, axis=axis, mode="nearest", output=data.dtype)
+
+
+def sample(splines: Array, places: Array) -> Array:
+    """Evaluate each series at its own row of places. Beyond its ends it stays as it is there."""
+    last = splines.shape[1] - 1
+    places = np.clip(places, 0, last)
+    knots = places.astype(int)
+    t = (places - knots).astype(splines.dtype)[..., None]
+    s = 1 - t
+    taps = s**3, 4 - 6 * t**2 + 3 * t**3, 4 - 6 * s**2 + 3 * s**3, t**3
+    rows = np.arange(len(splines))[:, None]
+    values = np.zeros((*places.shape, splines.shape[2]), splines.dtype)
+    for offset, tap in enumerate(taps, -1):
+        values += splines[rows, np.clip(knots + offset, 0, last)] * (tap / 6)
+    return values
+
+
+def interpolation(n_samples: int, places: Array) -> Array:
+    """Return the matrices that take samples to their spline's values at each row of places."""
+    identity = splines_of(np.eye(n_samples, dtype=np.float32)[None])
+    return sample(identity, places.reshape(1, -1)).reshape(*places.shape, n_samples)
+
+
+def trend_degree(n_samples: int) -> int:
+    """Return the degree of a polynomial that follows noise over a whole span, but no wave."""
+    return min(max(n_samples // 8, 1), _MOST_DEGREE)
+
+
+def without_trend(weights: Array, degree: int) -> Array:
+    """Return the matrix that weights a series, and takes a polynomial of this degree out."""
+    degree = min(degree, len(weights) - 3) if degree > 0 else degree
+    if degree < 0 or len(weights) < 2:
+        return np.diag(weights)
+    powers = np.linspace(-1, 1, len(weights))[:, None] ** np.arange(degree + 1)
+    trends = np.linalg.qr(weights[:, None] * powers)[0]
+    return np.diag(weights) - trends @ (trends.T * weights)
+
+
+def cosines(n_samples: int) -> Array:
+    """Return the matrix of the orthonormal cosine transform."""
+    return dct(np.eye(n_samples), axis=0, norm="ortho")
+
+
+def norms(data: Array) -> Array:
+    """Return the length of each series, or 1 where it has none."""
+    flat = data.reshape(len(data), -1)
+    lengths = np.sqrt(np.einsum("ij,ij->i", flat, flat))
+    return np.where(lengths > 1e-12, lengths, 1).astype(data.dtype)
+
+
+def unit(data: Array) -> Array:
+    """Bring each series to length 1."""
+    return data / norms(data).reshape(-1, *[1] * (data.ndim - 1))
+
+
+def whitener(data: Array, same: Array | None = None) -> Array:
+    """Return what plays down the patterns of the last axis in which people differ most."""
+    residuals, floor = _residuals(data, same)
+    flat = residuals.reshape(-1, data.shape[-1]).astype(float)
+    variances, patterns = np.linalg.eigh(flat.T @ flat / len(data))
+    weights = np.sqrt(floor / (np.maximum(variances, 0) + floor))
+    return ((patterns * weights) @ patterns.T).astype(data.dtype)
+
+
+def temporal_weights(spectra: Array, same: Array | None = None) -> Array:
+    """Return the weights that play down the frequencies in which people differ most."""
+    residuals, floor = _residuals(spectra, same)
+    variances = np.einsum("nkc,nkc->k", residuals, residuals) / len(spectra)
+    return np.sqrt(floor / (variances + floor))
+
+
+def _residuals(data: Array, same: Array | None) -> tuple[Array, float]:
+    """Return how rows differ from all others or, given who is who, from their own person's."""
+    residuals = unit(data)
+    # A person's own amplitude must not bear on the weights, or their noise would too.
+    along = unit(residuals.mean(axis=0, keepdims=True))[0]
+    residuals -= np.tensordot(residuals, along, 2)[:, None, None] * along
+    if same is not None:
+        residuals -= np.tensordot((same / same.sum(axis=0)) @ same.T, residuals, 1)
+    total = float(np.vdot(residuals, residuals)) / len(data)
+    return residuals, _FLOOR * max(total, _LEAST_RESIDUAL)

@@ -1,0 +1,53 @@
+"""A scorer for each window of a study."""
+
+from typing import Any
+
+import numpy as np
+
+from ...utils.typing import Array
+from . import series
+from .long_lags import long_lags
+from .responses import Responses
+from .scorer import Scorer
+from .windows import Window, find_waves, place_windows, whole_window
+
+
+def make_scorers(
+    responses: Responses, windows: Any, people: Array, reference: Array, is_within: bool = False
+) -> list[Scorer]:
+    """Return that of the whole span, then the others. Only ``reference`` rows find the waves."""
+    times, step = responses.times, responses.step
+    given = place_windows(windows, times, step) if isinstance(windows, dict) else []
+    shifts = np.zeros(len(responses))
+    whole = Scorer(responses, whole_window(times), shifts, people, reference, is_within)
+    max_lag = responses.cohort.options.max_lag
+    if whole.has_response:
+        reach = np.inf if max_lag is None else max_lag / step
+        shifts = step * long_lags(responses.views[whole.view], reach, whiten=whole.view == 0)
+    if shifts.any():
+        shifts -= shifts[reference].mean()
+        whole = Scorer(responses, whole.window, shifts, people, reference, is_within)
+    if windows != "auto" or not whole.has_response:
+        # The user's windows mean the times that they name.
+        return [
+            whole,
+            *(Scorer(responses, one, 0 * shifts, people, reference, is_within) for one in given),
+        ]
+
+    data = responses.views[whole.view][reference]
+    if shifts.any():
+        places = np.arange(len(times)) + shifts[reference, None] / step
+        data = series.sample(series.splines_of(data), places)
+    waves = find_waves(data, times, responses.is_power, responses.has_baseline)
+    scorers = [
+        Scorer(responses, _widened(wave, shifts, times), shifts, people, reference, is_within)
+        for wave in waves
+    ]
+    return [whole, *(scorer for scorer in scorers if scorer.has_response)]
+
+
+def _widened(wave: Window, shifts: Array, times: Array) -> Window:
+    """Give the limits within which most people have the wave, before they were aligned."""
+    limits = np.array([wave.tmin, wave.tmax]) + np.quantile(shifts, [0.2, 0.8])
+    tmin, tmax = np.clip(limits, times[0], times[-1]).tolist()
+    return wave._replace(tmin=tmin, tmax=tmax)
