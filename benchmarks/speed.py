@@ -17,8 +17,8 @@ from threadpoolctl import threadpool_limits
 
 import mne_sta
 from mne_sta import core
-from mne_sta.backends import solver
-from mne_sta.backends.numba import packing, product, rungs
+from mne_sta.backends import geometry, solver
+from mne_sta.backends.numba import packing, product
 from mne_sta.utils.jit import jit
 
 EPSILON, GAMMA, TOL, BATCH = 10 / 642, 1.0, 1e-3, 256
@@ -159,8 +159,7 @@ def repeat_product(factors, source, target, count):
 
 def kernel_gflops(cost):
     """Return the rate of the product on one thread, at the narrowest truncation."""
-    geometry = mne_sta.backends.geometry.DenseGeometry(cost).sorted()[0]
-    rung = rungs.compiled_rungs(geometry, EPSILON, GAMMA)[0]
+    rung = solver.get_solver(geometry.DenseGeometry(cost), EPSILON, GAMMA, "numba").rungs[0]
     work, factors = rung._workspace(), rung.kernel.kept
     work.a[:] = 1
     seconds = best_time(lambda: repeat_product(factors, work.a, work.b, 2000)) / 2000

@@ -15,6 +15,7 @@ from .device import CupyDevice, Device
 from .geometry import Geometry, apply_kernel
 from .ladder import descend, first_double
 from .newton import NewtonRung, support_sizes
+from .patches import find_patches
 from .problems import (
     NO_MASS,
     PRECISIONS,
@@ -57,6 +58,7 @@ class Solver:
         self.geometry, self._order = geometry.sorted()
         self.powers, self.device = Exponents.of(epsilon, gamma), device
         self._unsort = np.argsort(self._order)
+        self._patches = find_patches(self.geometry, epsilon, self.powers.omega)
         kind = FusedRung if isinstance(device, CupyDevice) else ArrayRung
         plain = [kind(self.geometry, epsilon, gamma, dtype, device) for dtype in device.dtypes]
         self._exact = plain[-1]
@@ -64,7 +66,7 @@ class Solver:
         if compiled:
             from .numba.rungs import compiled_rungs
 
-            self.rungs = list(compiled_rungs(self.geometry, epsilon, gamma))
+            self.rungs = list(compiled_rungs(self.geometry, epsilon, gamma, self._patches))
         self.rungs.append(NewtonRung(self.geometry, epsilon, gamma, device))
 
     def solve_self(self, frames: Array, gap: float, threads: Threads) -> tuple[Array, Array]:
@@ -139,7 +141,7 @@ class Solver:
                 rows,
                 columns,
                 (x_index[large], y_index[large]),
-                lambda masses: self._measure_anchors(masses, threads),
+                self._patches,
                 lambda anchors, reach: self._solve_anchors(anchors, reach, threads),
                 threads,
             )
@@ -173,10 +175,6 @@ class Solver:
     def _first_rung(self, rtol: float) -> int:
         single_will_do = rtol >= 3e-5 and self.powers.delta <= 100
         return 0 if single_will_do else first_double(self.rungs)
-
-    def _measure_anchors(self, masses: Array, threads: Threads) -> Frames:
-        log_strength = self.solve_self(masses[:, self._unsort], 1e-5, threads)[0]
-        return Frames.of(masses, log_strength, self.powers.zeta)
 
     def _solve_anchors(self, problems: Problems, reach: Array, threads: Threads) -> Array:
         solution = Solution.empty(len(problems.offset), self.geometry.n_nodes, True)

@@ -1,9 +1,9 @@
 """Start each pair from the potentials of a few anchors.
 
-Frames are clustered, and an anchor is a cluster's mean. If x is nearly u and y nearly v,
-the potential is to first order h(x, y) = h(x, v) + h(u, y) - h(u, v). Here u and v are
-each a mix of a few anchors, and h is mixed likewise. The terms are shared by many pairs,
-so they cost little and save most iterations.
+Frames are clustered, and an anchor is a cluster's most central frame. If x is nearly u
+and y nearly v, the potential is to first order h(x, y) = h(x, v) + h(u, y) - h(u, v).
+Here u and v are each a mix of a few anchors, and h is mixed likewise. The terms are
+shared by many pairs, so they cost little and save most iterations.
 """
 
 from collections.abc import Callable
@@ -12,12 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..utils.typing import Array
+from .patches import Patches
 from .problems import Mix, Problems, log_masses, split
 from .threads import Threads
 
 _ANCHOR_RTOL, _ANCHOR_ATOL, _ANCHOR_ITERATIONS = 1e-3, 1e-5, 40
 # Each anchor costs one solve for each frame of the other side.
-_PAIRS_PER_SOLVE = 8
+_PAIRS_PER_SOLVE = 5
 _MOST_ANCHORS = 16
 _MOST_TABLE_VALUES = 12_000_000
 _MOST_TERMS = 4
@@ -60,7 +61,7 @@ def plan_starts(
     x: Frames,
     y: Frames,
     pairs: tuple[Array, Array],
-    measure: Callable[[Array], Frames],
+    patches: Patches,
     solve: Callable[[Problems, Array], Array],
     threads: Threads,
 ) -> Starts:
@@ -71,14 +72,7 @@ def plan_starts(
         return Starts(*cold_starts(x, y), np.zeros(len(pairs[0])))
     room = _MOST_TABLE_VALUES / ((n_x + n_y) * n_nodes)
     n_anchors = int(np.clip(min(pairs_per_frame / _PAIRS_PER_SOLVE, room), 1, _MOST_ANCHORS))
-    (u_masses, u_of), (v_masses, v_of) = threads.map(
-        lambda side: _cluster(side.masses, n_anchors), (x, y)
-    )
-    anchors = measure(np.vstack([u_masses, v_masses]))
-    u, v = (
-        Frames(*(field[part] for field in anchors))
-        for part in (slice(len(u_masses)), slice(len(u_masses), None))
-    )
+    (u, u_of), (v, v_of) = threads.map(lambda side: _cluster(side, patches, n_anchors), (x, y))
 
     def table(rows: Frames, columns: Frames, starts: tuple[Mix, Mix], reach: Array) -> Array:
         i, j = np.divmod(np.arange(reach.size), reach.shape[1])
@@ -92,7 +86,7 @@ def plan_starts(
         found[failed] = starts[0].at(i[failed], j[failed]) + starts[1].at(j[failed], i[failed])
         return found.reshape(*reach.shape, n_nodes)
 
-    uv = table(u, v, cold_starts(u, v), np.zeros((len(u_masses), len(v_masses))))
+    uv = table(u, v, cold_starts(u, v), np.zeros((len(u.masses), len(v.masses))))
     vu, uv_reach = uv.transpose(1, 0, 2), _reach(uv, v)
     xv = table(x, v, (_choice(vu, u_of), _nothing(x, v)), uv_reach[u_of])
     uy = table(u, y, (_nothing(y, u), _choice(uv, v_of)), uv_reach[:, v_of])
@@ -168,11 +162,11 @@ def _least_mix(products: Array) -> Array:
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-def _cluster(frames: Array, n_clusters: int) -> tuple[Array, Array]:
+def _cluster(frames: Frames, patches: Patches, n_clusters: int) -> tuple[Frames, Array]:
     """Run k-means in Hellinger's distance, from seeds that involve no chance."""
-    roots = np.sqrt(_pool(frames))
+    roots = np.sqrt(frames.masses @ patches.shares.T if patches.gain else _pool(frames.masses))
     centres = roots.mean(axis=0, keepdims=True)
-    labels = np.zeros(len(frames), int)
+    labels = np.zeros(len(roots), int)
     for _ in range(n_clusters - 1):
         # Split the cluster with the most scatter across its widest direction.
         offsets = roots - centres[labels]
@@ -185,7 +179,10 @@ def _cluster(frames: Array, n_clusters: int) -> tuple[Array, Array]:
         for _ in range(3):
             centres = _means(roots, labels)
             labels = np.argmin((centres**2).sum(axis=1) - 2 * roots @ centres.T, axis=1)
-    return _means(frames, labels), np.unique(labels, return_inverse=True)[1]
+    labels = np.unique(labels, return_inverse=True)[1]
+    order = np.argsort(((roots - _means(roots, labels)[labels]) ** 2).sum(axis=1), kind="stable")
+    central = order[np.unique(labels[order], return_index=True)[1]]
+    return Frames(*(field[central] for field in frames)), labels
 
 
 def _means(values: Array, labels: Array) -> Array:

@@ -52,7 +52,8 @@ from mne_sta.backends.numba import packing, product, simd
 
 fresh = numba.njit(product.multiply.py_func, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 vectors = np.ones((4, simd.VECTOR_BYTES // 4), np.float32)
-arguments = packing.pack_matrix(np.eye(4), "float32"), vectors, vectors, vectors, 0.0, np.zeros(0, int)
+factors = packing.pack_matrix(np.eye(4), "float32")
+arguments = factors, vectors, vectors, vectors, 0.0, np.zeros(0, int)
 fresh.compile(tuple(map(numba.typeof, arguments)))
 (code,) = fresh.inspect_llvm().values()
 # Numba's reference counting is compiled for the host.

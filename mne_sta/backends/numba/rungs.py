@@ -8,7 +8,7 @@ import numpy as np
 
 from ...utils.typing import Array
 from ..geometry import DenseGeometry, Geometry
-from ..patches import Patches, find_patches
+from ..patches import Patches
 from ..problems import NO_MASS, PRECISIONS, Exponents, Problems, Rung, Solution, split
 from ..threads import Threads
 from .iteration import LANE, PackedPatches, Workspace, solve_pairs
@@ -20,10 +20,11 @@ from .vector_math import LN2
 _CUTS = {"float32": (3e-7, 1e-9, 1e-14, 1e-19, 1e-25, 1e-32, 1e-42), "float64": (1e-13, 1e-30)}
 
 
-def compiled_rungs(geometry: Geometry, epsilon: float, gamma: float) -> Sequence[Rung]:
+def compiled_rungs(
+    geometry: Geometry, epsilon: float, gamma: float, patches: Patches
+) -> Sequence[Rung]:
     """List the rungs that are worth having on this geometry."""
     rungs: list[CompiledRung] = []
-    patches = find_patches(geometry, epsilon, Exponents.of(epsilon, gamma).omega)
     for dtype, cuts in _CUTS.items():
         kept = [PRECISIONS[dtype].tiny]
         if isinstance(geometry, DenseGeometry):
@@ -101,8 +102,11 @@ class CompiledRung:
             solve(pairs[:0])  # compile here, where Ctrl-C is heard
         # Lanes stand idle at the end of a chunk, and threads at the end of the last.
         n_chunks = threads.count * math.ceil(len(pairs) / (threads.count * 4096))
-        size = max(self.n_lanes, math.ceil(len(pairs) / n_chunks))
-        return threads.map(solve, split(pairs, size))
+        # Neighbouring pairs share a frame and are alike in cost, so runs of them are dealt out.
+        run = int(np.clip(len(pairs) // (8 * n_chunks), self.n_lanes, 256))
+        runs = split(pairs, run)
+        chunks = [np.concatenate(runs[k::n_chunks]) for k in range(min(n_chunks, len(runs)))]
+        return threads.map(solve, chunks)
 
     def _workspace(self) -> Workspace:
         n_rows = count_rows(self.kernel.kept)
