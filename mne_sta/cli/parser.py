@@ -33,6 +33,11 @@ def make_parser() -> argparse.ArgumentParser:
 
     demo = commands.add_parser("demo", help="simulate the paper's four groups and compare them")
     demo.add_argument("--n-per-group", type=int, default=10, metavar="N", help="default: 10")
+    demo.add_argument(
+        "--clinical",
+        action="store_true",
+        help="simulate a noisy study of two waves, one later and one weaker in patients",
+    )
     _add_output(demo)
 
     compare = commands.add_parser("compare", help="compare the groups listed in a table")
