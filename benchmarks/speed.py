@@ -1,4 +1,4 @@
-"""Time per frame pair beside POT's batched unbalanced Sinkhorn, at equal accuracy.
+"""Time per frame pair beside POT's batched unbalanced Sinkhorn and an earlier commit.
 
 Each workload is two sets of distinct frames on 642 nodes. mne-sta is timed on all pairs,
 from the cost matrix on. POT is timed on batches of 256, with the fewest iterations that
@@ -13,10 +13,11 @@ import warnings
 import numpy as np
 import ot
 from common import allowance, best_time, eeg_cohort, print_machine, print_table
+from release import COMMIT, earlier, timed
+from sensors import read_cohort
 from threadpoolctl import threadpool_limits
 
 import mne_sta
-from mne_sta import core
 from mne_sta.backends import geometry, solver
 from mne_sta.backends.numba import packing, product
 from mne_sta.utils.jit import jit
@@ -59,11 +60,9 @@ def two_sets(frames):
     return np.split(frames / frames.sum(axis=1).mean(), 2)
 
 
-def time_ours(x, y, cost, **options):
-    solver._solvers.clear()  # so that each run pays for its set-up
-    start = time.perf_counter()
-    values = core.sinkhorn_divergence(x, y, cost, epsilon=EPSILON, tol=TOL, **options)
-    return (time.perf_counter() - start) / values.size, values
+def time_ours(x, y, cost, run=timed, **options):
+    seconds, values = run("core.sinkhorn_divergence", x, y, cost, epsilon=EPSILON, **options)
+    return seconds / values.size, values
 
 
 def pot(x, y, cost, n_iterations):
@@ -124,25 +123,64 @@ def time_pot(x, y, cost, counts):
     return (time.perf_counter() - start) / (len(x) * len(y))
 
 
-def compare(x, y, cost):
-    """Time both in turns, so that a busy moment of the machine slows both."""
+def compare(x, y, cost, before):
+    """Time all in turns, so that a busy moment of the machine slows all."""
     few = x[:N_BATCHES], y[:BATCH]
     exact, counts = prepare_pot(*few, cost)
-    core.sinkhorn_divergence(x[:9], y[:9], cost, epsilon=EPSILON)  # compile
     times, deadline = [], time.perf_counter() + SECONDS_PER_ROW
     while time.perf_counter() < deadline:
         seconds, values = time_ours(x, y, cost)
-        times.append((seconds, time_pot(*few, cost, counts)))
-    ours, peer = np.median(times, axis=0)
+        times.append((seconds, time_ours(x, y, cost, before)[0], time_pot(*few, cost, counts)))
+    ours, old, peer = np.median(times, axis=0)
     error = np.abs(values[:N_BATCHES, :BATCH] - exact)
     return {
         "mne-sta": f"{1e6 * ours:.1f} µs",
+        COMMIT: f"{1e6 * old:.1f} µs",
+        "gain": f"{old / ours:.2f}×",
         "POT": f"{1e3 * peer:.1f} ms",
         "POT's iterations": f"{np.mean(counts):.0f}",
         "ratio": f"{peer / ours:.0f}×",
         "largest relative error": f"{np.max(error / np.abs(exact)):.1e}",
         "share of the promise": f"{np.max(error / allowance(exact, *few, GAMMA, TOL)):.2f}",
     }
+
+
+def calls(loads):
+    """Yield a name, how often to repeat, and a whole call."""
+    _, focal, cost, _ = next(load for load in loads if load[0].startswith("focal"))
+    x, y = (frames[:128] for frames in two_sets(focal))
+    yield (
+        "128 × 128 focal frames",
+        5,
+        ("core.sinkhorn_divergence", x, y, cost),
+        {"epsilon": EPSILON},
+    )
+    stcs = eeg_cohort(7)[0]
+    for stc in stcs:
+        stc.data = stc.data - stc.data.mean(axis=0)
+    yield "14 people's signed sources", 1, ("compute_dissimilarity", stcs, "fsaverage"), {}
+    evokeds = read_cohort()[0]
+    people = evokeds[:20] + evokeds[-20:]
+    yield "40 people's sensors", 3, ("compute_dissimilarity", people, people[0].info), {}
+
+
+def compare_call(repeats, args, options, before):
+    rounds = [[run(*args, **options) for run in (timed, before)] for _ in range(repeats)]
+    ours, old = np.median([[seconds for seconds, _ in turns] for turns in rounds], axis=0)
+    (_, found), (_, expected) = rounds[0]
+    return {
+        "mne-sta": f"{ours:.1f} s",
+        COMMIT: f"{old:.1f} s",
+        "gain": f"{old / ours:.2f}×",
+        "largest relative difference": f"{np.max(abs(found - expected) / (expected + 1e-30)):.1e}",
+    }
+
+
+def warm_up(run):
+    """Compile or load all that is timed."""
+    stcs = mne_sta.simulate_visual_groups(1, n_times=8, noise=0.01, rng=0)[0]
+    for tol in 1e-3, 1e-6:
+        run("compute_dissimilarity", stcs, "fsaverage", tol=tol)
 
 
 def gemm_gflops(n_threads, size=3072):
@@ -176,20 +214,32 @@ def has_gpu():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", default="", help="run the workloads whose names contain this")
+    parser.add_argument("--only", default="", help="run the rows whose names contain this")
     only = parser.parse_args().only
     print_machine()
-    rows, loads = [], [load for load in workloads() if only in load[0]]
-    for name, frames, cost, must in loads:
-        x, y = two_sets(frames)
-        row = {"workload": name, "required": f"{must}×", **compare(x, y, cost)}
-        if has_gpu():
-            row["CuPy"] = f"{1e6 * time_ours(x, y, cost, backend='cupy')[0]:.1f} µs"
-        rows.append(row)
-        print(*row.values(), sep=", ", flush=True)
-    print_table(rows)
+    loads, rows, whole = list(workloads()), [], []
+    with earlier() as before:
+        warm_up(timed)
+        warm_up(before)
+        for name, *call in calls(loads):
+            if only in name:
+                whole.append({"call": name, **compare_call(*call, before)})
+                print(*whole[-1].values(), sep=", ", flush=True)
+        loads = [load for load in loads if only in load[0]]
+        for name, frames, cost, must in loads:
+            x, y = two_sets(frames)
+            row = {"workload": name, "required": f"{must}×", **compare(x, y, cost, before)}
+            if has_gpu():
+                row["CuPy"] = f"{1e6 * time_ours(x, y, cost, backend='cupy')[0]:.1f} µs"
+            rows.append(row)
+            print(*row.values(), sep=", ", flush=True)
+    for table in filter(None, (whole, rows)):
+        print_table(table)
+    if loads:
+        report_peak(*loads[0][:3])
 
-    name, frames, cost, _ = loads[0]
+
+def report_peak(name, frames, cost):
     kernel, one, two = kernel_gflops(cost), gemm_gflops(1), gemm_gflops(2)
     print(f"\nOne thread: kernel product {kernel:.0f} GFLOP/s, float32 GEMM {one:.0f}")
     print(f"The kernel reaches {kernel / one:.0%} of the GEMM peak")

@@ -20,6 +20,8 @@ _ANCHOR_RTOL, _ANCHOR_ATOL, _ANCHOR_ITERATIONS = 1e-3, 1e-5, 40
 # Each anchor costs one solve for each frame of the other side.
 _PAIRS_PER_SOLVE = 5
 _MOST_ANCHORS = 16
+# On fewer nodes an iteration is so cheap that half as many anchors are best.
+_FEW_NODES = 150
 _MOST_TABLE_VALUES = 12_000_000
 _MOST_TERMS = 4
 # Holds the weights of a mix towards the nearest anchors.
@@ -71,7 +73,8 @@ def plan_starts(
     if pairs_per_frame < 3:
         return Starts(*cold_starts(x, y), np.zeros(len(pairs[0])))
     room = _MOST_TABLE_VALUES / ((n_x + n_y) * n_nodes)
-    n_anchors = int(np.clip(min(pairs_per_frame / _PAIRS_PER_SOLVE, room), 1, _MOST_ANCHORS))
+    most = _MOST_ANCHORS if n_nodes >= _FEW_NODES else _MOST_ANCHORS // 2
+    n_anchors = int(np.clip(min(pairs_per_frame / _PAIRS_PER_SOLVE, room), 1, most))
     (u, u_of), (v, v_of) = threads.map(lambda side: _cluster(side, patches, n_anchors), (x, y))
 
     def table(rows: Frames, columns: Frames, starts: tuple[Mix, Mix], reach: Array) -> Array:
