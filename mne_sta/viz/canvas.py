@@ -16,12 +16,8 @@ from ..utils.typing import Array, PathLike
 from .colours import Scale
 from .cortex import VIEWS, Panel, draw_still, open_window
 from .flat import draw_projections, draw_topomap, flatten_sensors
+from .style import display_factor, display_unit
 from .surface import Surface
-
-
-def display_factor(ch_type: str | None) -> float:
-    """Return what turns data into the units shown, such as volts into microvolts."""
-    return mne.defaults.DEFAULTS["scalings"][ch_type] if ch_type else 1.0
 
 
 class Canvas:
@@ -104,7 +100,7 @@ class Canvas:
         if not np.allclose(merged[space.node_of[0]], data, rtol=1e-9, atol=0):
             merged = np.sqrt(members @ data**2)
         self.data = merged * display_factor(space.ch_type)
-        self.unit = mne.defaults.DEFAULTS["units"][space.ch_type]
+        self.unit = display_unit(space.ch_type)
         self.times, self.places = evoked.times, flatten_sensors(positions)
 
     def _arrows(self, rows: Array, steps: Array) -> Array:

@@ -3,13 +3,23 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..cohort.labels import encode
 from ..stats.embedding import embed
 from ..stats.inference.naming import ALPHA
 from ..stats.results.comparison import effects_by_pair
 from ..stats.results.wording import WORDING, format_p, in_display_units
-from .style import add_legend, finish, get_axes, group_style, set_names
+from .scores import draw_cells, say_no_response
+from .style import (
+    add_legend,
+    display_factor,
+    display_unit,
+    finish,
+    get_axes,
+    group_style,
+    set_names,
+)
 
 _EFFECT_AXES = {"latency": "Later by", "amplitude": "Stronger by", "topography": "Displaced by"}
 
@@ -20,12 +30,19 @@ def plot_effects(comparison: Any, ax: Any, show: bool) -> Any:
     lower = 0.9 + 0.4 * len(pairs)
     fig, axes = get_axes(ax, (11, 3.6 + lower), (2, 3), height_ratios=[3, lower])
     levels, codes = encode(comparison.subjects["group"].tolist())
-    amplitudes = comparison.subjects["amplitude"].to_numpy()
-    typical = amplitudes[codes == 0].mean()
-    _strips(axes[0], 1000 * comparison.subjects["latency"].to_numpy(), levels, codes, np.mean)
-    _strips(axes[1], 100 * amplitudes / typical, levels, codes, np.mean)
-    axes[0].set(title="Latency", ylabel="After the cohort's mean (ms)")
-    axes[1].set(title="Amplitude", ylabel="RMS (% of the first group)")
+    people = pd.DataFrame({"series": 0, "x": codes, "person": range(len(codes))})
+    ch_type = comparison.maps.space.ch_type
+    name = "Share of the response" if comparison.findings else "RMS"
+    panels = {
+        "latency": (1000, "After the cohort's mean (ms)"),
+        "amplitude": (display_factor(ch_type), f"{name} ({display_unit(ch_type)})"),
+    }
+    for ax, (effect, (factor, label)) in zip(axes, panels.items(), strict=False):
+        values = factor * comparison.subjects[effect].to_numpy(float)
+        draw_cells(ax, people.assign(y=values), levels)
+        ax.set(title=effect.capitalize(), ylabel=label)
+        if np.isnan(values).all():
+            say_no_response(ax)
     places = 1000 * embed(comparison.maps.displacements, "mds", None)[0]
     for k in range(len(levels)):
         axes[2].scatter(*places[codes == k].T, s=22, alpha=0.7, linewidths=0, **group_style(k))
@@ -48,7 +65,7 @@ def plot_effects(comparison: Any, ax: Any, show: bool) -> Any:
             ax.text(
                 0.99,
                 place - 0.2,
-                f"corrected {format_p(row[4])}",
+                "no response" if np.isnan(estimate) else f"corrected {format_p(row[4])}",
                 transform=ax.get_yaxis_transform(),
                 ha="right",
                 fontsize="small",
@@ -80,13 +97,3 @@ def plot_excess(comparison: Any, ax: Any, show: bool) -> Any:
     )
     ax.spines[["top", "right"]].set_visible(False)
     return finish(fig, show)
-
-
-def _strips(ax: Any, values: Any, levels: list[Any], codes: Any, average: Any) -> None:
-    for k in range(len(levels)):
-        own = values[codes == k]
-        # Steps of the golden ratio spread the points evenly, and always alike.
-        offsets = 0.5 * (np.arange(len(own)) * 0.618 % 1 - 0.5)
-        ax.scatter(k + offsets, own, s=22, alpha=0.7, linewidths=0, **group_style(k))
-        ax.hlines(average(own), k - 0.35, k + 0.35, color="black")
-    set_names(ax.xaxis, range(len(levels)), levels, rotation=30 if len(levels) > 3 else 0)

@@ -5,18 +5,38 @@ from typing import Any
 
 import matplotlib
 import matplotlib.pyplot as plt
+import mne
 import numpy as np
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "os^DvP"
+_DASHES = ("-", "--", ":", "-.")
 _LONGEST_LABEL = 32
+# The letters that fit side by side under a panel.
+_PANEL_LETTERS = 32
 _FILE_BACKENDS = ("agg", "cairo", "pdf", "pgf", "ps", "svg", "template")
 
 
 def group_style(index: int) -> dict[str, Any]:
     """Return a colour and a marker."""
     return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
+
+
+def line_style(index: int) -> dict[str, Any]:
+    """Return a colour, and dashes once the colours run out."""
+    dashes = _DASHES[index // len(_COLOURS) % len(_DASHES)]
+    return {"color": group_style(index)["color"], "linestyle": dashes}
+
+
+def display_factor(ch_type: str | None) -> float:
+    """Return what turns data into the units shown, such as volts into microvolts."""
+    return mne.defaults.DEFAULTS["scalings"][ch_type] if ch_type else 1.0
+
+
+def display_unit(ch_type: str | None) -> str:
+    """Name the units shown. A source estimate does not know its own."""
+    return mne.defaults.DEFAULTS["units"][ch_type] if ch_type else "data units"
 
 
 def get_axes(
@@ -50,6 +70,13 @@ def shorten(label: Any) -> str:
 def set_names(axis: Any, places: Any, names: Sequence[Any], **kwargs: Any) -> None:
     """Label ticks with users' text, in which a dollar sign is not mathematics."""
     axis.set_ticks(places, [shorten(name) for name in names], parse_math=False, **kwargs)
+
+
+def set_levels(ax: Any, levels: Sequence[Any]) -> None:
+    """Name the groups under a panel, aslant if they would collide."""
+    is_crowded = len(levels) * (max(len(shorten(x)) for x in levels) + 1) > _PANEL_LETTERS
+    slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor", "fontsize": "small"}
+    set_names(ax.xaxis, range(len(levels)), levels, **(slant if is_crowded else {}))
 
 
 def add_legend(ax: Any, handles: Sequence[Any], names: Sequence[Any]) -> None:

@@ -1,0 +1,77 @@
+"""The mean maps of one wave, and their differences."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..source.space import SENSORS
+from .canvas import Canvas
+from .colours import Scale
+from .style import display_unit, shorten
+
+_MOST_CELLS, _MOST_CONTRASTS = 12, 6
+
+
+class WaveMaps:
+    """Two blocks of maps, each with its colour bar: the cells, and the clearest contrasts."""
+
+    def __init__(self, term: Any, window: str, src: Any, labels: Any) -> None:
+        pictures, space, table = term.pictures, term.pictures.space, term.components
+        index = table["window"].unique().tolist().index(window)
+        least = table[table["window"] == window].groupby("contrast")["pvalue_corrected"].min()
+        contrasts = list(term.contrasts)
+        order = np.argsort(least[contrasts].to_numpy(), kind="stable")
+        kept, cells = np.sort(order[:_MOST_CONTRASTS]), pictures.cells[:_MOST_CELLS]
+        frames = np.vstack([pictures.maps[index, : len(cells)], pictures.differences[index, kept]])
+        # An estimate shares a node's value among its vertices, and these are of one vertex.
+        sizes = 1 if space.kind == SENSORS else space.node_sizes
+        self._canvas = Canvas(space.to_estimate(frames * sizes, 0.0, 1.0), src, labels=labels)
+        self._names = [*map(shorten, cells), *(_wrapped(contrasts[k]) for k in kept)]
+        self._blocks = np.split(np.arange(len(frames)), [len(cells)])
+        unit = display_unit(space.ch_type)
+        self._units = [
+            f"Mean ({unit})" + _shown(len(cells), len(pictures.cells)),
+            f"Difference ({unit})" + _shown(len(kept), len(contrasts)),
+        ]
+        is_wide = self._canvas.size[0] > 8.5
+        self._n_columns = 6 if space.kind == SENSORS else 1 if is_wide else 2
+        self._height = {SENSORS: 2.3, "surface": 2.0}.get(space.kind, 2.6)
+        self._in_one_row = space.kind == SENSORS and len(frames) <= 5
+
+    @property
+    def heights(self) -> list[float]:
+        """The inches that each part of the figure needs."""
+        if self._in_one_row:
+            return [self._height + 0.2]
+        return [self._height * -(-len(block) // self._n_columns) for block in self._blocks]
+
+    def draw(self, parts: Sequence[Any]) -> None:
+        """Fill a subfigure for each of ``heights``."""
+        canvas = self._canvas
+        if self._in_one_row:
+            parts = parts[0].subfigures(1, 2, width_ratios=[len(b) + 0.5 for b in self._blocks])
+        for part, block, unit in zip(parts, self._blocks, self._units, strict=True):
+            values = canvas.data[:, block]
+            top = float(np.abs(values).max()) or 1.0
+            clim = (-top, top) if block is self._blocks[1] else None
+            scale = Scale.fit(values, clim, None, unit)
+            n_columns = min(self._n_columns, len(block))
+            axes = np.ravel(part.subplots(-(-len(block) // n_columns), n_columns))
+            for ax in axes:
+                ax.set_axis_off()
+            for ax, index in zip(axes, block, strict=False):
+                canvas.draw(ax, index, scale, (np.zeros(0, int), canvas.places[:0]))
+                ax.set_title(self._names[index], parse_math=False, fontsize="medium")
+            shrink = 0.8 * n_columns / len(axes)
+            bar = part.colorbar(scale.mappable, ax=axes, shrink=shrink, aspect=14, pad=0.02)
+            bar.set_label(unit, fontsize="small")
+
+
+def _wrapped(contrast: str) -> str:
+    return textwrap.fill(contrast, 24, max_lines=3, placeholder="…")
+
+
+def _shown(count: int, total: int) -> str:
+    return f"\n{count} of {total} shown" * (count < total)
