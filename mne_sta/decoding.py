@@ -13,8 +13,9 @@ from .cohort.frames import Cohort
 from .cohort.options import NAMES, Options, OptionTypes, check_names, check_options, takes_options
 from .cohort.prepare import prepare_cohort
 from .cohort.reading import check_alike
-from .core.table import auto_beta, own_costs, sta_table
-from .log import log_level, shows_progress
+from .core.table import auto_beta, own_costs
+from .dissimilarity import solve_table
+from .log import log_level
 from .utils.docs import fill_doc
 from .utils.typing import Array
 
@@ -43,6 +44,9 @@ class STATransformer(TransformerMixin, BaseEstimator):
     -----
     scikit-learn refuses negative distances, so debiased values, which can fall just
     below 0, are clipped there. Those of ``debias=False`` are left as they are.
+
+    ``landmarks`` are frames of the training estimates. Each call measures their error on
+    its own output, and logs it.
     """
 
     @takes_options
@@ -143,12 +147,8 @@ class STATransformer(TransformerMixin, BaseEstimator):
         return BaseEstimator.__sklearn_clone__(bare).set_params(**shared)
 
     def _distances(self, cohort: Cohort, n_rows: int | None) -> Array:
-        options = cohort.options
-        with cohort.frame_costs() as source:
-            table = sta_table(
-                source, options.betas, options.debias, n_rows=n_rows, progress=shows_progress()
-            )
-        return np.maximum(table.values[0], 0) if options.debias else table.values[0]
+        (values,) = solve_table(cohort, n_rows=n_rows).values
+        return np.maximum(values, 0) if cohort.options.debias else values
 
     def _check_compatible(self, new: Cohort) -> None:
         training = self._training

@@ -1,19 +1,23 @@
 """STA between estimates, and the matrix that holds it."""
 
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 from typing import Any, Unpack
 
+import mne
 import numpy as np
 import pandas as pd
 
+from .cohort.forecast import advise_landmarks, landmarks_may_help
 from .cohort.frames import Cohort
 from .cohort.labels import check_labels, encode
 from .cohort.options import OptionTypes, check_options, takes_options
 from .cohort.prepare import prepare_cohort
-from .core.table import sta_pair, sta_table
+from .core.landmarks import describe_shortfall
+from .core.table import StaTable, sta_pair, sta_table
 from .log import log_level, shows_progress
 from .utils.docs import fill_doc
 from .utils.hdf5 import read_result, to_json, write_result
@@ -38,6 +42,9 @@ class Dissimilarity:
         The resolved options: ``compute_sta(a, b, metric, **params)`` gives an entry.
     converged : bool
         Whether every frame cost is within the tolerance.
+    error : float
+        The relative error of the entries: ``tol`` if all pairs were solved. With
+        ``landmarks``, the most that an entry may be off, judged from pairs solved exactly.
     """
 
     data: Array
@@ -45,6 +52,11 @@ class Dissimilarity:
     groups: list[Any] | None
     params: dict[str, Any]
     converged: bool
+    error: float = math.nan
+
+    def __post_init__(self) -> None:
+        if math.isnan(self.error):
+            self.error = self.params.get("tol", math.nan)
 
     def to_data_frame(self) -> pd.DataFrame:
         """Export the matrix.
@@ -134,6 +146,8 @@ class Dissimilarity:
         groups = "" if self.groups is None else f" in {len(set(self.groups))} groups"
         span = f"{self.params['tmin']:.4g} to {self.params['tmax']:.4g} s"
         state = "" if self.converged else ", NOT CONVERGED"
+        if self.params.get("landmarks") is not None:
+            state = f", error {self.error:.2%}{state}"
         return (
             f"<Dissimilarity | {len(self)} estimates{groups}, {span}, "
             f"beta={self.params['beta']:.3g}{state}>"
@@ -149,7 +163,8 @@ class Dissimilarity:
         :meta private:
         """
         labels = {name: to_json(getattr(self, name)) for name in ("names", "groups", "params")}
-        return {"data": self.data, "converged": bool(self.converged), **labels}
+        quality = {"converged": bool(self.converged), "error": float(self.error)}
+        return {"data": self.data, **quality, **labels}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Dissimilarity":
@@ -158,7 +173,9 @@ class Dissimilarity:
         :meta private:
         """
         labels = {name: json.loads(stored[name]) for name in ("names", "groups", "params")}
-        return cls(data=stored["data"], converged=bool(stored["converged"]), **labels)
+        # Format 1 knew no landmarks, so its error is its tol.
+        error = float(stored.get("error", math.nan))
+        return cls(stored["data"], converged=bool(stored["converged"]), error=error, **labels)
 
 
 def read_dissimilarity(fname: PathLike) -> Dissimilarity:
@@ -232,14 +249,7 @@ def compute_dissimilarity(
     with log_level(checked.verbose):
         cohort = prepare_cohort(stcs, metric, checked, names)
         groups = None if groups is None else check_labels("groups", groups, cohort.names)
-        with cohort.frame_costs() as source:
-            table = sta_table(source, checked.betas, checked.debias, progress=shows_progress())
-        results = [
-            Dissimilarity(
-                values, [*cohort.names], groups and [*groups], cohort.params(beta), table.converged
-            )
-            for values, beta in zip(table.values, table.betas, strict=True)
-        ]
+        results = _results(cohort, groups, solve_table(cohort))
     return results if isinstance(checked.beta, list) else results[0]
 
 
@@ -250,14 +260,47 @@ def solve_cohort(
 
     ``pair_weights`` is (n_sums, n_estimates, n_estimates), and the sums (n_frames, n_sums).
     """
-    options = cohort.options
+    table = solve_table(cohort, pair_weights=pair_weights)
+    return _results(cohort, groups, table)[0], table.sums
+
+
+def solve_table(
+    cohort: Cohort, *, n_rows: int | None = None, pair_weights: Array | None = None
+) -> StaTable:
+    """Compare all estimates or, given ``n_rows``, those with the rest, as the options say."""
+    options, log = cohort.options, mne.utils.logger
+    if advice := advise_landmarks(cohort, n_rows):
+        log.info(advice)
     with cohort.frame_costs() as source:
         table = sta_table(
             source,
             options.betas,
             options.debias,
+            n_rows=n_rows,
             pair_weights=pair_weights,
+            landmarks=options.landmarks,
             progress=shows_progress(),
+            if_long="landmarks='auto' may be quicker" * landmarks_may_help(cohort, n_rows),
         )
-    params = cohort.params(table.betas[0])
-    return Dissimilarity(table.values[0], cohort.names, groups, params, table.converged), table.sums
+    if shortfall := describe_shortfall(options.landmarks, table.errors):
+        log.warning(shortfall)
+    elif table.errors:
+        log.info(f"Used {table.n_landmarks} landmarks: entries are within {max(table.errors):.2%}")
+    elif options.landmarks is not None:
+        log.info("Solved all pairs, as landmarks would have saved nothing here")
+    return table
+
+
+def _results(cohort: Cohort, groups: list[Any] | None, table: StaTable) -> list[Dissimilarity]:
+    errors = table.errors or [cohort.options.tol] * len(table.betas)
+    return [
+        Dissimilarity(
+            values,
+            [*cohort.names],
+            groups and [*groups],
+            cohort.params(beta),
+            table.converged,
+            error,
+        )
+        for values, beta, error in zip(table.values, table.betas, errors, strict=True)
+    ]

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..backends.solver import BACKENDS, get_device
 from ..backends.threads import count_threads
+from ..core.landmarks import check_landmarks
 from ..core.transport import check_tol
 from ..utils.checks import check_choice, check_number
 from ..utils.docs import fill_doc
@@ -37,6 +38,7 @@ class OptionTypes(TypedDict, total=False):
     tol: float
     backend: str
     n_jobs: int | None
+    landmarks: int | str | None
     cache: PathLike | None
     client: Any
     verbose: Verbose
@@ -61,6 +63,7 @@ class Options:
     tol: float = 1e-3
     backend: str = "auto"
     n_jobs: int | None = None
+    landmarks: int | str | None = None
     cache: PathLike | None = None
     client: Any = None
     verbose: Verbose = None
@@ -121,6 +124,7 @@ def check_options(given: Mapping[str, Any], *, several_betas: bool = False) -> O
     values.update(
         beta=betas if is_list else betas[0],
         tol=check_tol(values["tol"]),
+        landmarks=check_landmarks(values["landmarks"]),
         debias=bool(values["debias"]),
     )
     options = Options(**values)

@@ -4,6 +4,7 @@ import math
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -81,6 +82,18 @@ class Affinities:
         self.lengths[index] = len(frames)
         self._rescale()
 
+    def with_landmarks(self, frames: Array) -> "Affinities":
+        """Return a copy with one more series, in which frames meet at any lag."""
+        wider = copy(self)
+        wider.max_lag, wider.n_unsolved, wider._own, wider._repeated = None, 0, {}, set()
+        if self.resources.cache is not None:
+            wider._cache = AffinityCache(self.resources.cache, self.transport, None)
+        added = measure_series([frames], self.local_transport, self.resources.threads)
+        wider.series, wider.keys = self.series + added, [*self.keys, content_key(frames)]
+        wider._signatures = [*self._signatures, _signature(frames)]
+        wider.lengths = np.append(self.lengths, len(frames))
+        return wider
+
     def __len__(self) -> int:
         return len(self.series)
 
@@ -120,6 +133,18 @@ class Affinities:
         height = self.lengths[list(rows)].sum()
         width = height / 2 if columns is None else self.lengths[list(columns)].sum()
         return self._spread(batches, height * width)
+
+    def gathered(self, batches: Iterable[Batch]) -> Iterator[Batch]:
+        """Join batches of few pairs, for as long as they fit a tile."""
+        waiting = np.zeros((2, 0), int)
+        for batch in batches:
+            joined = np.hstack([waiting, batch])
+            if waiting.size and any(self.lengths[np.unique(k)].sum() > _SIDES[1] for k in joined):
+                yield waiting[0], waiting[1]
+                joined = np.array(batch)
+            waiting = joined
+        if waiting.size:
+            yield waiting[0], waiting[1]
 
     def batch_costs(self, batches: Iterable[Batch], report: Report = ignore) -> Iterator[Costs]:
         """Yield S for all the pairs, many at a time; ``report`` counts one for each."""

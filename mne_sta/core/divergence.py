@@ -1,6 +1,8 @@
 """The Sinkhorn divergence and STA, on arrays."""
 
+import warnings
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +13,8 @@ from ..utils.docs import fill_doc
 from ..utils.typing import Array
 from .affinity import Affinities, Resources
 from .grid import Grid
-from .table import sta_table
+from .landmarks import check_landmarks, describe_shortfall
+from .table import StaTable, sta_table
 from .transport import Transport, check_series, make_transport
 
 
@@ -81,7 +84,7 @@ def sta(
     transport = make_transport(cost, epsilon, gamma, tol, backend)
     frames = [check_series("x", x, transport), check_series("y", y, transport)]
     beta, max_lag = check_alignment(frames, beta, debias, max_lag)
-    return float(_table(frames, transport, beta, debias, max_lag, n_jobs, n_rows=1)[0, 0])
+    return float(_table(frames, transport, beta, debias, max_lag, n_jobs, n_rows=1).values.item())
 
 
 @fill_doc
@@ -97,6 +100,7 @@ def sta_matrix(
     tol: float = 1e-3,
     backend: str = "auto",
     n_jobs: int | None = None,
+    landmarks: int | str | None = None,
     progress: bool = True,
 ) -> Array:
     """Compute STA between every two series.
@@ -108,6 +112,9 @@ def sta_matrix(
     %(core_transport)s
     %(core_alignment)s
     %(solving)s
+    landmarks : int | 'auto' | None
+        Solve only against this many frames, and infer the rest. ``'auto'`` keeps the
+        entries within 1%. A number that leaves a larger error gives a warning.
     progress : bool
         Whether long work shows a progress bar.
 
@@ -121,7 +128,11 @@ def sta_matrix(
     if not frames:
         raise ValueError("series is empty. Pass at least one array of frames.")
     beta, max_lag = check_alignment(frames, beta, debias, max_lag)
-    return _table(frames, transport, beta, debias, max_lag, n_jobs, progress=progress)
+    options = {"landmarks": check_landmarks(landmarks), "progress": progress}
+    table = _table(frames, transport, beta, debias, max_lag, n_jobs, **options)
+    if shortfall := describe_shortfall(landmarks, table.errors):
+        warnings.warn(shortfall, RuntimeWarning, stacklevel=2)
+    return table.values[0]
 
 
 def check_alignment(
@@ -147,10 +158,8 @@ def _table(
     debias: bool,
     max_lag: int | None,
     n_jobs: int | None,
-    *,
-    n_rows: int | None = None,
-    progress: bool = False,
-) -> Array:
+    **options: Any,
+) -> StaTable:
     with start_threads(n_jobs) as threads:
         source = Affinities(frames, transport, Resources(threads), max_lag=max_lag)
-        return sta_table(source, [beta], debias, n_rows=n_rows, progress=progress).values[0]
+        return sta_table(source, [beta], debias, **options)

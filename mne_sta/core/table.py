@@ -10,6 +10,7 @@ from ..utils.typing import Array
 from .affinity import Affinities
 from .dtw_batch import align_costs, align_matrices
 from .euclidean import EuclideanCosts
+from .landmarks import approximate
 from .layout import forbid_lags
 from .tiles import Affinity
 
@@ -24,6 +25,9 @@ class StaTable(NamedTuple):
     converged: bool
     # The weighted sums of the costs of simultaneous frames, as (n_times, n_sums).
     sums: Array
+    # The relative error of each matrix, if landmarks were used.
+    errors: list[float] | None = None
+    n_landmarks: int = 0
 
 
 class StaPair(NamedTuple):
@@ -43,26 +47,41 @@ def sta_table(
     *,
     n_rows: int | None = None,
     pair_weights: Array | None = None,
+    landmarks: int | str | None = None,
     observe: Callable[[Any, Array], None] | None = None,
     progress: bool = False,
+    if_long: str = "",
 ) -> StaTable:
     """Compare all series with each other or, given ``n_rows``, those with the rest.
 
-    ``pair_weights`` is (n_sums, n_series, n_series), and symmetric.
+    ``pair_weights`` is (n_sums, n_series, n_series), and symmetric. ``if_long`` is advice
+    for the progress bar.
     """
     n_series = len(source)
     rows = range(n_series if n_rows is None else n_rows)
     columns = None if n_rows is None else range(n_rows, n_series)
+    own = []
+    if debias or columns is None or "auto" in betas or landmarks is not None:
+        with progress_bar(n_series, "Preparing", progress) as report:
+            own = own_costs(source, range(n_series), report)
+    resolved = [auto_beta(own) if b == "auto" else float(b) for b in betas]
+    own_values = align_matrices(own, resolved, source.max_lag) if own else np.zeros(0)
+    if landmarks is not None and isinstance(source, Affinities):
+        wanted: dict[str, Any] = {
+            "n_rows": n_rows,
+            "pair_weights": pair_weights,
+            "progress": progress,
+        }
+        if near := approximate(source, landmarks, resolved, own_values, debias, **wanted):
+            source.warn_if_unsolved()
+            return StaTable(near.values, resolved, not source.n_unsolved, *near[1:])
+
+    values = np.zeros((len(betas), len(rows), len(columns or rows)))
+    sums = np.zeros((source.lengths[0], 0 if pair_weights is None else len(pair_weights)))
+    if columns is None and not debias:
+        values[:, rows, rows] = own_values
     n_pairs = n_series * (n_series - 1) / 2 if columns is None else len(rows) * len(columns)
-    needs_own = debias or columns is None or "auto" in betas
-    with progress_bar(n_pairs + needs_own * n_series / 2, "Comparing", progress) as report:
-        own = own_costs(source, range(n_series), scaled(report, 0.5)) if needs_own else []
-        resolved = [auto_beta(own) if b == "auto" else float(b) for b in betas]
-        own_values = align_matrices(own, resolved, source.max_lag) if own else np.zeros(0)
-        values = np.zeros((len(betas), len(rows), len(columns or rows)))
-        sums = np.zeros((source.lengths[0], 0 if pair_weights is None else len(pair_weights)))
-        if columns is None and not debias:
-            values[:, rows, rows] = own_values
+    with progress_bar(n_pairs, "Comparing", progress, if_long) as report:
         batches = source.batches_between(rows, columns)
         for costs in _observed(source, batches, report, observe):
             i, j = costs.layout.i, costs.layout.j

@@ -94,6 +94,11 @@ max_lag : float | None
 cost : 'sinkhorn' | 'sqeuclidean'
     The cost between frames. The second is the paper's baseline.
 %(solving)s
+landmarks : int | 'auto' | None
+    For a matrix of many estimates: solve only against this many frames, and infer the
+    rest. The result's ``error`` then takes the place of ``tol``'s promise. ``'auto'``
+    takes as many as keep every entry within 1%, and solves all pairs where that is
+    cheaper. A single pair and a barycenter are always solved in full.
 cache : path-like | None
     A folder that keeps finished pairs, to resume or extend a run.
 client : dask.distributed.Client | None
