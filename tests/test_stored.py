@@ -29,6 +29,7 @@ def test_a_dissimilarity_of_version_1_opens(expected):
         expected["params"],
     )
     assert_allclose(d.data, expected["data"])
+    assert d.error == expected["params"]["tol"]
 
 
 def test_a_comparison_of_version_1_opens(expected):

@@ -24,9 +24,9 @@ from .nystrom import Nystrom
 GOAL = 0.01
 _FIRST, _MOST = 64, 2048
 # The share of the certified path's solves that "auto" may stake on landmarks.
-_STAKE = 0.2
-# A pair on its own shares no warm starts, and takes about this many times as long.
-_LONE_PAIR = 2.0
+_STAKE = 0.15
+# A pair on its own shares few warm starts, and takes about this many times as long.
+_LONE_PAIR = 1.5
 # Pairs of each of three kinds that are solved as checks, each time that landmarks are added.
 _CHECKS = 6, 16
 # Frames along the side of a product that stays in the CPU's cache.

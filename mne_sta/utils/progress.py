@@ -47,7 +47,7 @@ def progress_bar(total: float, title: str, show: bool, if_long: str = "") -> Ite
                 # The first fiftieth may include compiling.
                 if if_long and bar.n > total / 50:
                     is_long = (time.monotonic() - start) * total > LONG * bar.n
-                    bar.set_postfix_str(if_long * is_long, refresh=False)
+                    bar.set_postfix_str(if_long if is_long else "", refresh=False)
                 bar.update(min(amount, (total - bar.n) * (1 - 1e-9)))
 
         yield report

@@ -103,6 +103,13 @@ def test_a_cluster_gives_the_local_result(client, metric, solved, tmp_path):
     )
 
 
+def test_a_cluster_solves_landmarks(client, metric, solved):
+    found = compute_dissimilarity(random_stcs(12), metric, client=client, landmarks=20)
+    assert not solved
+    local = compute_dissimilarity(random_stcs(12), metric, landmarks=20)
+    assert_allclose(found.data, local.data, rtol=5e-3)
+
+
 def test_the_geometry_is_sent_once_and_tasks_are_bounded(client, metric, monkeypatch):
     class Watch(SchedulerPlugin):
         name, most = "watch", 0
