@@ -4,7 +4,12 @@ from .barycenter import compute_barycenter
 from .cohort.reading import read_cohort
 from .dissimilarity import Dissimilarity, compute_dissimilarity, compute_sta, read_dissimilarity
 from .report import add_to_report
-from .simulation import simulate_activation, simulate_two_groups, simulate_visual_groups
+from .simulation import (
+    simulate_activation,
+    simulate_two_groups,
+    simulate_visual_groups,
+    simulate_waves,
+)
 from .source.metric import GroundMetric, compute_ground_metric
 from .stats import (
     CaseComparison,
@@ -48,6 +53,7 @@ __all__ = [
     "simulate_activation",
     "simulate_two_groups",
     "simulate_visual_groups",
+    "simulate_waves",
     "stats",
     "viz",
 ]

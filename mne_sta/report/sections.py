@@ -103,7 +103,10 @@ def _windows(term: TermResult, every_wave: bool) -> list[str]:
 
 def _add_term(page: _Page, term: TermResult, windows: list[str], src: Any, labels: Any) -> None:
     if "percentile" in term.components:
-        band = "The band holds 95% of controls. One person's curve includes their noise."
+        band = (
+            "The band holds 95% of controls. A single person's curve also holds their noise and "
+            "what is peculiar to their map, so lying above the band is no finding."
+        )
     else:
         band = "Bands are 95% intervals, and black bars the significant periods."
     page.add_figure(

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..stats import CaseComparison, GroupComparison, ModelFit, TermResult
 from ..stats.embedding import OUTLIER_SCORE, outlier_scores
+from ..stats.inference.naming import ALPHA
 from ..stats.results.comparison import effects_by_pair
 from ..stats.results.summary import (
     NO_COMPONENTS,
@@ -63,15 +64,16 @@ def components(term: TermResult) -> str:
         if hasattr(row, "percentile"):
             place = f"{row.percentile:.1f} ({row.percentile_low:.1f} to {row.percentile_high:.1f})"
             cells["Percentile"] = "none" if np.isnan(row.percentile) else place
-        rows.append(cells | {"Explains": f"{row.explained:.0%}", "Named": "yes" * row.named})
+        share = f"{row.explained:.0%}" * (row.pvalue_corrected <= ALPHA)
+        rows.append(cells | {"Explains": share, "Named": "yes" * row.named})
     notes = [f"Contrast: {name}." for name in term.contrasts if len(term.contrasts) == 1]
     notes.append(
         "The finding rests on the named rows: significant after correction, and no side effect "
-        "of another. “Explains” is the effect's share of the difference in its window, net of "
+        "of another. “Explains” is a significant effect's share of the difference in its window, net of "
         "noise. The intervals are not corrected."
     )
     periods = [
-        f"Significant period ({row.contrast}): {format_span(row.tmin, row.tmax)}, corrected "
+        f"Significant period, {row.contrast}: {format_span(row.tmin, row.tmax)}, corrected "
         f"{format_p(row.pvalue)}"
         for row in term.periods.itertuples()
     ]
@@ -115,9 +117,13 @@ def _effect(effect: str, values: Any) -> dict[str, str]:
         "Effect": effect,
         "Estimate": estimate if estimate == "none" else f"{estimate} {WORDING[effect].unit}",
         "95% CI": interval,
-        "Alone": format_p(values[3]),
-        "Corrected": format_p(values[4]),
+        "p": _bare(values[3]),
+        "Corrected p": _bare(values[4]),
     }
+
+
+def _bare(pvalue: float) -> str:
+    return format_p(pvalue).removeprefix("p ").removeprefix("= ")
 
 
 def _effects(comparison: GroupComparison) -> str:
@@ -140,6 +146,6 @@ def _table(table: pd.DataFrame, marked: Iterable[bool] | None = None) -> str:
         for row, is_marked in zip(table.itertuples(index=False), marks, strict=True)
     )
     return (
-        '<div class="table-responsive"><table class="table table-sm w-auto">'
+        '<div class="table-responsive"><table class="table table-sm small text-nowrap">'
         f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
     )

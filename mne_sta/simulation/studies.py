@@ -126,9 +126,7 @@ def simulate_two_groups(
         ``'control'`` or ``'patient'`` for each.
     """
     sizes = [check_count("n_per_group", n) for n in np.broadcast_to(n_per_group, 2)]
-    for name, value in ("latency_sd", latency_sd), ("amplitude_sd", amplitude_sd):
-        check_number(name, value, least=0)
-    check_number("position_sd (in metres)", position_sd, least=0, most=0.5)
+    check_spreads(latency_sd, amplitude_sd, position_sd)
     check_number("gain", gain, above=0)
     src, generator = template_src("ico3") if src is None else src, check_rng(rng)
     label = visual_labels(src)["MT"] if label is None else label
@@ -137,7 +135,7 @@ def simulate_two_groups(
     early = cortex.check_time(
         "The peak, given lag,", cortex.times.mean() - check_number("lag", lag) / 2
     )
-    centres = _centres(
+    centres = find_centres(
         cortex, label, check_number("displacement (in metres)", displacement, least=0, most=0.5)
     )
     norm = np.linalg.norm(cortex.blob(centres[0]))
@@ -155,7 +153,15 @@ def simulate_two_groups(
     return stcs, ["control"] * sizes[0] + ["patient"] * sizes[1]
 
 
-def _centres(cortex: Cortex, label: Any, displacement: float) -> tuple[int, int]:
+def check_spreads(latency_sd: float, amplitude_sd: float, position_sd: float) -> None:
+    """Check how much people are to vary."""
+    for name, value in ("latency_sd", latency_sd), ("amplitude_sd", amplitude_sd):
+        check_number(name, value, least=0)
+    check_number("position_sd (in metres)", position_sd, least=0, most=0.5)
+
+
+def find_centres(cortex: Cortex, label: Any, displacement: float) -> tuple[int, int]:
+    """Return the middle row of the label, and the one nearest to that far from it."""
     rows = cortex.sources_in(label)
     first = int(min(rows, key=lambda row: (cortex.distances(row)[rows] ** 2).sum()))
     distances = cortex.distances(first)

@@ -32,7 +32,7 @@ def plot_effects(comparison: Any, ax: Any, show: bool) -> Any:
     levels, codes = encode(comparison.subjects["group"].tolist())
     people = pd.DataFrame({"series": 0, "x": codes, "person": range(len(codes))})
     ch_type = comparison.maps.space.ch_type
-    name = "Share of the response" if comparison.findings else "RMS"
+    name = "RMS of the matched part" if comparison.findings else "RMS"
     panels = {
         "latency": (1000, "After the cohort's mean (ms)"),
         "amplitude": (display_factor(ch_type), f"{name} ({display_unit(ch_type)})"),

@@ -6,14 +6,10 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 
-from ..cohort.frames import Cohort
-from ..cohort.options import NAMES, check_options
-from ..cohort.prepare import prepare_cohort
-from ..core.plans import mean_moves
-from ..log import log_level
+from ..moves import Moves, choose_sample
 from ..source.metric import HEMIS, GroundMetric
 from ..source.space import SENSORS
-from ..utils.checks import abridge, check_choice, check_count, check_number
+from ..utils.checks import abridge, check_choice, check_count
 from ..utils.docs import fill_doc
 from ..utils.files import check_target, replacing
 from ..utils.typing import Array, PathLike
@@ -93,7 +89,9 @@ def plot_brain(
     canvas = Canvas(
         stc, src, labels=labels, hemi=hemi, views=views, surface=surface, subjects_dir=subjects_dir
     )
-    index = _sample(canvas.times, time, np.abs(np.nan_to_num(canvas.data)).max(axis=0, initial=0))
+    index = choose_sample(
+        canvas.times, time, np.abs(np.nan_to_num(canvas.data)).max(axis=0, initial=0)
+    )
     title = ", ".join(filter(None, [str(title), f"{1000 * canvas.times[index]:.0f} ms"]))
     return _present(
         canvas,
@@ -142,22 +140,12 @@ def plot_transport(
         As :func:`plot_brain` returns it.
     """
     n_arrows = check_count("n_arrows", n_arrows)
-    options = check_options({"tstep": None, **_take(kwargs, NAMES), "signed": "abs"})
-    with log_level(options.verbose):
-        cohort = prepare_cohort({"a": a, "b": b}, metric, options)
-    times = np.broadcast_to(np.array(time, object), 2)
-    samples = [
-        _sample(cohort.grid.times, t, f.max(axis=1))
-        for t, f in zip(times, cohort.frames, strict=True)
-    ]
-    x, y = (frames[k] for frames, k in zip(cohort.frames, samples, strict=True))
-    canvas = _canvas_of_nodes(cohort.metric, y - x, kwargs)
-    first, second = 1000 * cohort.grid.times[samples]
+    moves = Moves(a, b, metric, time, _take(kwargs, Moves.OPTIONS))
+    canvas = _canvas_of_nodes(moves.metric, moves.second - moves.first, kwargs)
+    first, second = 1000 * moves.times
     kwargs.setdefault("title", f"First, {first:.0f} ms → second, {second:.0f} ms")
     unit = f"Second less first ({canvas.unit if canvas.kind == SENSORS else 'data units'})"
-    return _present(
-        canvas, 0, unit, moves=_strongest_moves(cohort, x, y, canvas, n_arrows), **kwargs
-    )
+    return _present(canvas, 0, unit, moves=_strongest_moves(moves, canvas, n_arrows), **kwargs)
 
 
 def plot_distances(
@@ -198,14 +186,6 @@ def _take(kwargs: dict[str, Any], names: Sequence[str]) -> dict[str, Any]:
     return {name: kwargs.pop(name) for name in names if name in kwargs}
 
 
-def _sample(times: Array, time: float | None, strength: Array) -> int:
-    if time is None:
-        return int(np.argmax(strength))
-    slack = np.diff(times).max(initial=1e-3)
-    time = check_number("time (in seconds)", time, least=times[0] - slack, most=times[-1] + slack)
-    return int(np.abs(times - time).argmin())
-
-
 def _node_of_rows(metric: GroundMetric) -> Array:
     nodes = np.concatenate(metric.space.node_of)
     return np.arange(nodes.max() + 1) if metric.kind == SENSORS else nodes[nodes >= 0]
@@ -221,19 +201,16 @@ def _canvas_of_nodes(
     return canvas
 
 
-def _strongest_moves(
-    cohort: Cohort, x: Array, y: Array, canvas: Canvas, n_arrows: int
-) -> tuple[Array, Array]:
-    metric = cohort.metric
+def _strongest_moves(moves: Moves, canvas: Canvas, n_arrows: int) -> tuple[Array, Array]:
+    metric = moves.metric
     if metric.kind == SENSORS:
-        rows = np.arange(len(x))
+        rows = np.arange(len(moves.first))
     else:
         parts = zip(metric.space.vertices, metric.space.node_of, metric.vertices, strict=True)
         rows = np.flatnonzero(
             np.concatenate([np.isin(all_[fed >= 0], own) for all_, fed, own in parts])
         )
-    with cohort.resources() as resources:
-        moved, steps = mean_moves(x, y, canvas.places[rows], cohort.transport, resources.threads)
+    moved, steps = moves.between(canvas.places[rows])
     # An arrow shorter than this is rounding, and would be drawn as a dot.
     moved = moved * (np.linalg.norm(steps, axis=1) > 2e-3 * np.ptp(canvas.places))
     nodes = np.argsort(-moved)[:n_arrows]

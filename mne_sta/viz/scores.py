@@ -14,7 +14,7 @@ from .style import add_legend, display_factor, display_unit, group_style, set_le
 
 _LABELS = {
     "latency": "After the mean (ms)",
-    "amplitude": "Share of the response ({unit})",
+    "amplitude": "RMS of the matched part ({unit})",
     "topography": "From the mean map (mm)",
 }
 
@@ -41,6 +41,8 @@ def draw_scores(axes: Any, term: Any, window: str) -> None:
         else:
             levels, places = encode(term.rows[along].tolist())
             draw_cells(ax, table.assign(x=places), levels)
+        if hasattr(row, "percentile"):
+            _draw_controls(ax, table["y"].to_numpy()[:-1], effect)
         if table["y"].isna().all():
             say_no_response(ax)
         if len(term.rows.columns) > 1 or words["numbers"]:
@@ -95,6 +97,18 @@ def say_no_response(ax: Any) -> None:
     """Explain an empty panel."""
     ax.text(0.5, 0.5, "No response\nabove the noise", transform=ax.transAxes, ha="center")
     ax.set_yticks([])
+
+
+def _draw_controls(ax: Any, values: Array, effect: str) -> None:
+    """Shade where 95% of healthy people are expected."""
+    is_ratio = effect == "amplitude"
+    if effect == "topography" or not np.isfinite(values).all() or (is_ratio and values.min() <= 0):
+        return
+    values = np.log(values) if is_ratio else values
+    spread = values.std(ddof=1) * np.sqrt(1 + 1 / len(values))
+    ends = values.mean() + spread * stats.t.ppf([0.025, 0.975], len(values) - 1)
+    colour = group_style(0)["color"]
+    ax.axhspan(*(np.exp(ends) if is_ratio else ends), color=colour, alpha=0.1, linewidth=0)
 
 
 def _series(rows: pd.DataFrame, factors: list[str], numbers: list[str]) -> list[str]:
