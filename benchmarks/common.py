@@ -1,10 +1,12 @@
 """What the benchmarks share: the real data, timing, memory and tables."""
 
+import multiprocessing
 import os
 import platform
 import sys
 import threading
 import time
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
@@ -60,6 +62,12 @@ def measured():
         done.set()
         watcher.join()
         result.added_mb = result.peak_mb - before / 1e6
+
+
+def in_new_process(function, *args):
+    """Call a function where nothing earlier has taken memory."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *args).result()
 
 
 def print_machine():

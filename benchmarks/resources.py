@@ -1,17 +1,15 @@
 """Start-up, Ctrl-C, and how time and memory grow. Each figure has a process of its own."""
 
-import multiprocessing
 import os
 import signal
 import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 
 import mne
 import numpy as np
-from common import best_time, measured, print_machine, print_table, warm_up
+from common import best_time, in_new_process, measured, print_machine, print_table, warm_up
 
 import mne_sta
 
@@ -44,11 +42,6 @@ def seconds_to_stop(after):
         time.sleep(after)
         process.send_signal(signal.SIGINT)
         return best_time(process.wait, 1)
-
-
-def in_new_process(function, *args):
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *args).result()
 
 
 def cohort(size):

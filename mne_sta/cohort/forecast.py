@@ -24,7 +24,7 @@ def expected_time(cohort: Cohort) -> str:
         proviso = f"If landmarks prove too coarse, all pairs take {_duration(cohort, certified)}."
     elif isinstance(landmarks, int) and landmarks < n_frames:
         n_solves = n_frames * landmarks
-    n_solves += len(cohort.frames) * _frame_pairs(cohort) / 2
+    n_solves += len(cohort.frames) * _frame_pairs(cohort) // 2
     return (
         f"Expected time: {_duration(cohort, n_solves)} for "
         f"{n_solves * len(_block_sizes(cohort)):,.0f} pairs of frames on "

@@ -86,12 +86,6 @@ class Cohort:
                 queue = stack.enter_context(closing(TileQueue(self.options.client, self.transport)))
             yield Resources(threads, self.options.cache, queue)
 
-    def affinities(self, resources: Resources) -> Affinities:
-        """Get ready to solve pairs of these estimates."""
-        return Affinities(
-            self.frames, self.transport, resources, divisors=self.divisors, max_lag=self.max_lag
-        )
-
     @contextmanager
     def frame_costs(self) -> Iterator[FrameCosts]:
         """Provide the costs that the options ask for."""
@@ -100,7 +94,9 @@ class Cohort:
             yield EuclideanCosts(scaled, self.max_lag)
             return
         with self.resources() as resources:
-            yield self.affinities(resources)
+            yield Affinities(
+                self.frames, self.transport, resources, divisors=self.divisors, max_lag=self.max_lag
+            )
 
     def params(self, beta: float) -> dict[str, Any]:
         """Return the resolved options, and log beta if it was not given."""

@@ -97,17 +97,9 @@ class Affinities:
     def __len__(self) -> int:
         return len(self.series)
 
-    def scaled_strengths(self, divisors: Array) -> list[Array]:
-        """Return r for each series over its divisor, as (n_blocks, n_times)."""
-        return [
-            np.exp(one.log_strength) * (one.masses / divisor) ** self.transport.zeta
-            for one, divisor in zip(self.series, divisors, strict=True)
-        ]
-
-    def costs(self, pair: Affinity, strengths: list[Array] | None = None) -> Array:
+    def costs(self, pair: Affinity) -> Array:
         """Return S between the frames of a pair, and inf beyond ``max_lag``."""
-        strengths = strengths or self.strengths
-        costs = self._costs(strengths[pair.i], strengths[pair.j], pair.log_affinity)
+        costs = self._costs(self.strengths[pair.i], self.strengths[pair.j], pair.log_affinity)
         return forbid_lags(costs, self.max_lag)
 
     def within(self, members: Sequence[int]) -> Iterator[Affinity]:
@@ -148,12 +140,9 @@ class Affinities:
 
     def batch_costs(self, batches: Iterable[Batch], report: Report = ignore) -> Iterator[Costs]:
         """Yield S for all the pairs, many at a time; ``report`` counts one for each."""
-        return map(self.patch_costs, self.solve(batches, report))
-
-    def patch_costs(self, patch: Patch) -> Costs:
-        """Turn log c into S."""
-        r_x, r_y = (np.hstack([self.strengths[k] for k in side]) for side in patch.layout[:2])
-        return Costs(patch.layout, self._costs(r_x, r_y, patch.log_affinity))
+        for layout, log_affinity, _ in self.solve(batches, report):
+            r_x, r_y = (np.hstack([self.strengths[k] for k in side]) for side in layout[:2])
+            yield Costs(layout, self._costs(r_x, r_y, log_affinity))
 
     def solve(self, batches: Iterable[Batch], report: Report = ignore) -> Iterator[Patch]:
         """Yield log c for all the pairs, many at a time; ``report`` counts one for each."""
@@ -187,7 +176,11 @@ class Affinities:
             warn_unsolved(self.n_unsolved, self.transport)
 
     def _rescale(self) -> None:
-        self.strengths = self.scaled_strengths(self._divisors)
+        # r for each series over its divisor, as (n_blocks, n_times).
+        self.strengths = [
+            np.exp(one.log_strength) * (one.masses / divisor) ** self.transport.zeta
+            for one, divisor in zip(self.series, self._divisors, strict=True)
+        ]
         # Strength grows more slowly than the root of mass, so for very light frames the
         # promise's floor, which goes with mass, leaves less room in the affinity.
         floor = USUAL_FLOOR

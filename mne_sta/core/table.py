@@ -1,6 +1,6 @@
 """STA between many series, keeping of each pair only what it contributes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,7 +12,6 @@ from .dtw_batch import align_costs, align_matrices
 from .euclidean import EuclideanCosts
 from .landmarks import approximate
 from .layout import forbid_lags
-from .tiles import Affinity
 
 FrameCosts: TypeAlias = Affinities | EuclideanCosts
 
@@ -48,7 +47,6 @@ def sta_table(
     n_rows: int | None = None,
     pair_weights: Array | None = None,
     landmarks: int | str | None = None,
-    observe: Callable[[Any, Array], None] | None = None,
     progress: bool = False,
     if_long: str = "",
 ) -> StaTable:
@@ -82,8 +80,7 @@ def sta_table(
         values[:, rows, rows] = own_values
     n_pairs = n_series * (n_series - 1) / 2 if columns is None else len(rows) * len(columns)
     with progress_bar(n_pairs, "Comparing", progress, if_long) as report:
-        batches = source.batches_between(rows, columns)
-        for costs in _observed(source, batches, report, observe):
+        for costs in source.batch_costs(source.batches_between(rows, columns), report):
             i, j = costs.layout.i, costs.layout.j
             found = align_costs(costs, resolved, source.max_lag)
             if debias:
@@ -130,15 +127,3 @@ def auto_beta(own: list[Array]) -> float:
     total = sum(sorted(costs[np.isfinite(costs)].sum() for costs in own))
     count = sum(np.isfinite(costs).sum() - len(costs) for costs in own)
     return max(0.0, float(total / max(count, 1)))
-
-
-def _observed(source: Any, batches: Any, report: Report, observe: Any) -> Any:
-    if observe is None:
-        yield from source.batch_costs(batches, report)
-        return
-    for patch in source.solve(batches, report):
-        costs = source.patch_costs(patch)
-        for i, j, rows, columns in patch.layout.slices():
-            pair = Affinity(i, j, patch.log_affinity[:, rows, columns], 0)
-            observe(pair, costs.matrix[rows, columns])
-        yield costs
