@@ -3,9 +3,13 @@
 import multiprocessing
 import os
 import platform
+import shutil
+import subprocess
 import sys
+import tempfile
 import threading
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,8 +22,10 @@ import pandas as pd
 import psutil
 from threadpoolctl import threadpool_info
 
+import mne_sta
 from mne_sta import core
 
+RELEASE = "9e51499"
 mne.set_log_level("error")
 
 
@@ -68,6 +74,33 @@ def in_new_process(function, *args):
     """Call a function where nothing earlier has taken memory."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *args).result()
+
+
+@contextmanager
+def last_release():
+    """Provide a way to call a benchmark's functions in a process with the package at RELEASE."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = Path(folder, "release.zip")
+        command = ["git", "archive", "--output", archive, RELEASE, "mne_sta"]
+        if subprocess.run(command, cwd=Path(__file__).parents[1]).returncode:
+            sys.exit(f"Skipped: this needs a clone that holds commit {RELEASE}.")
+        shutil.unpack_archive(archive, folder)
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            # The process starts with this one's search path.
+            sys.path.insert(0, folder)
+            assert pool.submit(_package_file).result().is_relative_to(folder)
+            sys.path.remove(folder)
+            yield lambda function, *args: pool.submit(function, *args).result()
+
+
+def _package_file():
+    return Path(mne_sta.__file__)
+
+
+def seconds_of_call(name, *args):
+    """Time one call of a function of the package."""
+    with warnings.catch_warnings(action="ignore"):
+        return best_time(lambda: getattr(mne_sta, name)(*args), 1)
 
 
 def print_machine():

@@ -4,8 +4,7 @@ import warnings
 
 import mne
 import numpy as np
-from common import best_time, print_machine, print_table
-from release import COMMIT, earlier, timed
+from common import RELEASE, best_time, last_release, print_machine, print_table, seconds_of_call
 from sensors import read_cohort
 
 ROUNDS = 5
@@ -26,11 +25,11 @@ def main():
         "compute_dissimilarity": (evokeds, evokeds[0].info),
         "compare_groups": (evokeds, groups, evokeds[0].info),
     }
-    with earlier() as then:
+    with last_release() as then:
         # The first round compiles.
         rounds = [
             [
-                [run(name, *arguments)[0] for run in (then, timed)]
+                [then(seconds_of_call, name, *arguments), seconds_of_call(name, *arguments)]
                 for name, arguments in calls.items()
             ]
             for _ in range(1 + ROUNDS)
@@ -41,7 +40,7 @@ def main():
         [
             {
                 "call": name,
-                COMMIT: f"{before:.2f} s",
+                RELEASE: f"{before:.2f} s",
                 "now": f"{now:.2f} s",
                 "speed-up": f"{before / now:.2f}×",
                 "times the cluster test's": f"{now / clusters:.1f}",

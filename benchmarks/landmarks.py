@@ -7,8 +7,17 @@ import sys
 
 import mne
 import numpy as np
-from common import eeg_cohort, in_new_process, measured, print_machine, print_table, warm_up
-from release import COMMIT, earlier
+from common import (
+    RELEASE,
+    eeg_cohort,
+    in_new_process,
+    last_release,
+    measured,
+    print_machine,
+    print_table,
+    seconds_of_call,
+    warm_up,
+)
 
 import mne_sta
 
@@ -41,8 +50,8 @@ def eeg():
 
 def noise():
     metric = mne_sta.compute_ground_metric(mne_sta.datasets.template_src(), hemi="lh")
-    stcs, _ = mne_sta.simulate_visual_groups(50, noise=0.01, rng=0)
-    beside_certified("200 of V1/MT in noise", stcs, metric)
+    stcs, _ = mne_sta.simulate_visual_groups(25, noise=0.01, rng=0)
+    beside_certified("100 of V1/MT in noise", stcs, metric)
 
 
 def made_up_people(count):
@@ -86,10 +95,10 @@ def large_cohort(count):
 
 def thousand():
     stcs, _ = eeg_cohort()
-    with earlier() as then:
-        then("compute_dissimilarity", stcs[:4], "fsaverage")
-        seconds, _ = then("compute_dissimilarity", stcs, "fsaverage")
-    print(f"\n{COMMIT} takes {seconds:.0f} s for {len(stcs)} people", flush=True)
+    with last_release() as then:
+        then(seconds_of_call, "compute_dissimilarity", stcs[:4], "fsaverage")
+        seconds = then(seconds_of_call, "compute_dissimilarity", stcs, "fsaverage")
+    print(f"\n{RELEASE} takes {seconds:.0f} s for {len(stcs)} people", flush=True)
     rows = []
     for count in 100, 1000:
         run, error, reported = in_new_process(large_cohort, count)
@@ -97,7 +106,7 @@ def thousand():
         rows.append(
             {
                 "people": count,
-                f"{COMMIT}, scaled": f"{scaled:.0f} s",
+                f"{RELEASE}, scaled": f"{scaled:.0f} s",
                 "auto": f"{run.seconds:.0f} s",
                 "speed-up": f"{scaled / run.seconds:.1f}×",
                 "peak memory": f"{run.peak_mb:.0f} MB",
