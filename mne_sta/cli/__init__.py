@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
-from .parser import make_parser
+from .parser import parse_arguments
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
-    args = make_parser().parse_args(argv)
+    args = parse_arguments(sys.argv[1:] if argv is None else argv)
     for stream in sys.stdout, sys.stderr:
         # A name that the terminal cannot show must not cost the user a finished run.
         getattr(stream, "reconfigure", lambda errors: None)(errors="backslashreplace")

@@ -19,16 +19,20 @@ _UNIT = re.compile(
 )
 
 
-def find_asides(sheet: Sheet, id_column: int, group_column: int) -> dict[int, str]:
+def find_asides(sheet: Sheet, id_column: int, group_column: int | None) -> dict[int, str]:
     """Say what each such row is. A row in doubt stays a person, to be reported as one."""
     first = next(iter(sheet.rows), None)
     kinds = {row: _kind(cells, id_column, row == first) for row, cells in sheet.rows.items()}
+    # Without groups, ids take their place: a row with someone's id is theirs.
+    group_column = id_column if group_column is None else group_column
     groups = {sheet.rows[row][group_column].casefold() for row in kinds if not kinds[row]} - {""}
     file_column = sheet.header.index("file") if "file" in sheet.header else None
 
     def has_signs_of_life(cells: list[str]) -> bool:
         if file_column is not None and re.search(r"\w[./\\][^\W\d]|[/\\]\w", cells[file_column]):
             return not _UNIT.fullmatch(cells[file_column])
+        if file_column is None and group_column == id_column:
+            return bool(_STATISTIC.match(cells[id_column]))
         is_subtotal = file_column is not None and _TOTAL.match(cells[id_column])
         return cells[group_column].casefold() in groups and not is_subtotal
 

@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,29 +12,48 @@ import mne
 import pandas as pd
 
 from ..report import add_to_report
-from ..stats import GroupComparison
+from ..stats import (
+    CaseComparison,
+    GroupComparison,
+    ModelFit,
+    read_case,
+    read_comparison,
+    read_model,
+)
 from ..utils.checks import abridge
 from ..utils.files import probe_file, probe_folder, replacing, replacing_together
 
-FILES = (
-    "report.html",
-    "comparison.h5",
-    "dissimilarity.h5",
-    "dissimilarity.tsv",
-    "effects.tsv",
-    "subjects.tsv",
-)
+_WAVES = ("report.html", "components.tsv", "scores.tsv")
+# The files of each kind of result. The first holds all of it.
+FILES = {
+    "comparison": (
+        "comparison.h5",
+        *_WAVES,
+        "periods.tsv",
+        "dissimilarity.h5",
+        "dissimilarity.tsv",
+        "effects.tsv",
+        "subjects.tsv",
+    ),
+    "model": ("model.h5", *_WAVES, "periods.tsv", "terms.tsv"),
+    "case": ("case.h5", *_WAVES),
+}
+_KINDS = {GroupComparison: "comparison", ModelFit: "model", CaseComparison: "case"}
+_READERS = {"comparison": read_comparison, "model": read_model, "case": read_case}
 _EFFECT_UNITS = {"latency": "s", "amplitude": "ratio", "topography": "m"}
 
 
-def check_folder(folder: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
+def check_folder(
+    folder: Path, overwrite: bool, inputs: Iterable[Path] = (), kind: str = "comparison"
+) -> None:
     """Make sure, before the long work, that the results can be written."""
-    targets = [folder / name for name in FILES]
+    names = _replaced(folder, kind)
+    targets = [folder / name for name in names]
     if clash := {path.resolve() for path in targets} & {path.resolve() for path in inputs}:
         raise ValueError(
             f"The results would replace the input '{clash.pop()}'. Choose another --out."
         )
-    _check_vacant(folder, overwrite)
+    _check_vacant(folder, names, overwrite)
     for path in targets:
         probe_file(path)
     try:
@@ -44,8 +64,19 @@ def check_folder(folder: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> 
         ) from error
 
 
-def _check_vacant(folder: Path, overwrite: bool) -> None:
-    targets = [folder / name for name in FILES]
+def _replaced(folder: Path, kind: str) -> list[str]:
+    """Name the files of this run, and of an earlier run of another kind."""
+    names = list(FILES[kind])
+    for other in FILES.keys() - {kind}:
+        # What only has the name of a result is the user's own.
+        with suppress(ValueError, OSError):
+            _READERS[other](folder / FILES[other][0])
+            names += FILES[other]
+    return list(dict.fromkeys(names))
+
+
+def _check_vacant(folder: Path, names: list[str], overwrite: bool) -> None:
+    targets = [folder / name for name in names]
     existing = [path.name for path in targets if path.is_dir() or (path.exists() and not overwrite)]
     if existing:
         raise FileExistsError(
@@ -56,21 +87,30 @@ def _check_vacant(folder: Path, overwrite: bool) -> None:
 
 def write_results(
     folder: Path,
-    comparison: GroupComparison,
+    result: GroupComparison | ModelFit | CaseComparison,
     src: Any,
     barycenters: Mapping[Any, Any],
     overwrite: bool,
     labels: Any = None,
+    ids: Mapping[str, str] | None = None,
 ) -> None:
-    """Write the numbers and the report, so that the folder never holds parts of two runs."""
+    """Write the numbers and the report, so that the folder never holds parts of two runs.
+
+    ``ids`` says whose each estimate is, by its name.
+    """
+    kind = _KINDS[type(result)]
+    names = _replaced(folder, kind)
     # Again, as another run may have finished meanwhile.
-    _check_vacant(folder, overwrite)
+    _check_vacant(folder, names, overwrite)
     folder.mkdir(parents=True, exist_ok=True)
     failure = None
-    with replacing_together(folder, FILES) as scratch:
-        _write_numbers(scratch, comparison)
+    with replacing_together(folder, names) as scratch:
+        result.save(scratch / FILES[kind][0])
+        _write_waves(scratch, result, ids or {})
+        if isinstance(result, GroupComparison):
+            _write_whole_span(scratch, result)
         try:
-            _write_report(scratch / "report.html", comparison, src, barycenters, labels)
+            _write_report(scratch / "report.html", result, src, barycenters, labels)
         except (Exception, KeyboardInterrupt) as error:  # a figure must not cost the numbers
             failure = error
     if failure:
@@ -78,8 +118,21 @@ def write_results(
     print(f"\nReport: {(folder / 'report.html').resolve()}")
 
 
-def _write_numbers(folder: Path, comparison: GroupComparison) -> None:
-    comparison.save(folder / "comparison.h5")
+def _write_waves(folder: Path, result: Any, ids: Mapping[str, str]) -> None:
+    scores = result.scores.copy()
+    scores.insert(0, "participant_id", [ids.get(name, name) for name in scores["name"]])
+    units = result.components["effect"].map(_EFFECT_UNITS)
+    tables = {"components": result.components.assign(unit=units), "scores": scores}
+    if not isinstance(result, CaseComparison):
+        tables["periods"] = result.periods
+    if isinstance(result, ModelFit):
+        tables["terms"] = result.pvalues.rename_axis("term").reset_index()
+    for name, table in tables.items():
+        first = table.columns[0]
+        _write_tsv(folder / f"{name}.tsv", table.set_index(first), first)
+
+
+def _write_whole_span(folder: Path, comparison: GroupComparison) -> None:
     comparison.dissimilarity.save(folder / "dissimilarity.h5")
     effects = comparison.effects.reset_index()
     if "pair" not in effects:
@@ -93,11 +146,11 @@ def _write_numbers(folder: Path, comparison: GroupComparison) -> None:
 
 
 def _write_report(
-    path: Path, comparison: GroupComparison, src: Any, barycenters: Mapping[Any, Any], labels: Any
+    path: Path, result: Any, src: Any, barycenters: Mapping[Any, Any], labels: Any
 ) -> None:
     matplotlib.use("agg")
     report = mne.Report(title="Spatio-Temporal Alignments", verbose="warning")
-    add_to_report(report, comparison, src, barycenters=barycenters, labels=labels)
+    add_to_report(report, result, src, barycenters=barycenters or None, labels=labels)
     with replacing(path) as scratch:
         report.save(scratch, open_browser=False, verbose="warning")
 

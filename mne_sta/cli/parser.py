@@ -1,6 +1,8 @@
 """The flags of each command."""
 
 import argparse
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +25,16 @@ OPTION_FLAGS = {
 }
 
 
+def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
+    """Read a command line, in which a window may start with a minus sign."""
+    words, flag = [], ""
+    for word in argv:
+        flag = word if word.startswith("--") else flag
+        # After a space, argparse does not take it for a flag.
+        words.append(f" {word}" if flag.startswith("--win") and re.match(r"-\.?\d", word) else word)
+    return make_parser().parse_args(words)
+
+
 def make_parser() -> argparse.ArgumentParser:
     """Describe the command line."""
     parser = argparse.ArgumentParser(
@@ -40,7 +52,9 @@ def make_parser() -> argparse.ArgumentParser:
     )
     _add_output(demo)
 
-    compare = commands.add_parser("compare", help="compare the groups listed in a table")
+    compare = commands.add_parser(
+        "compare", help="analyse the groups, a model or one person of a table"
+    )
     compare.add_argument(
         "table", type=Path, help="TSV, CSV or xlsx, with participant_id, group and file"
     )
@@ -48,11 +62,20 @@ def make_parser() -> argparse.ArgumentParser:
         "--src", metavar="FILE|fsaverage", help="the source space; -ave.fif files need none"
     )
     compare.add_argument(
-        "--dry-run", action="store_true", help="print the cohort as it was read, and stop"
+        "--dry-run", action="store_true", help="check all, print the cohort as read, and stop"
     )
     _add_output(compare)
     _add_cohort(compare.add_argument_group("reading the cohort").add_argument)
+    _add_design(compare.add_argument_group("the design").add_argument)
     add = compare.add_argument_group("the comparison").add_argument
+    add(
+        "--windows",
+        nargs="+",
+        action="extend",
+        metavar="NAME=TMIN,TMAX",
+        help="the waves to score, in seconds, as in N1=0.08,0.14 P3=0.3,0.6; or auto (the "
+        "default), or none for the whole span only",
+    )
     add("--hemi", choices=("both", "lh", "rh"), default="both", help="default: both")
     add(
         "--n-nodes",
@@ -99,14 +122,48 @@ def _add_cohort(add: Any) -> None:
     )
     add("--encoding", metavar="NAME", help="the code page of a text table, such as cp1251")
     add("--pattern", help="the path of each file, such as 'stc/{participant_id}-lh.stc'")
+    add("--condition", help="which condition to read from -ave.fif files")
+    # Abbreviations that were unique before there was --conditions.
+    add(*("--condition"[:k] for k in range(5, 11)), dest="condition", help=argparse.SUPPRESS)
+    add(
+        "--conditions",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME",
+        help="the conditions to use, in order (default: all)",
+    )
+    add(
+        "--within",
+        metavar="NAME",
+        help="the column that names each row's condition in its file or, if there is no such "
+        "column, the factor that the conditions of each file make (default: condition)",
+    )
+    add("--ch-type", help="which sensors to use: eeg, csd, mag or grad")
+
+
+def _add_design(add: Any) -> None:
     add("--group", default="group", metavar="COLUMN", help="the column of groups (default: group)")
-    add("--reference", metavar="GROUP", help="the group to compare against (default: the first)")
+    add(
+        "--reference",
+        action="append",
+        default=[],
+        metavar="[COLUMN=]LEVEL",
+        help="the group or level to compare against (default: the first); once for each factor",
+    )
     add("--strata", metavar="COLUMN", help="permute within its values, as for paired designs")
     columns = {"nargs": "+", "action": "extend", "default": [], "metavar": "COLUMN"}
     add("--covariates", help="columns to adjust for", **columns)
-    add("--categorical", help="further covariates, whose numbers are only labels", **columns)
-    add("--condition", help="which condition to read from -ave.fif files")
-    add("--ch-type", help="which sensors to use: eeg, csd, mag or grad")
+    add("--categorical", help="covariates, or columns of the formula, that are labels", **columns)
+    add("--formula", metavar="TERMS", help="fit a model, such as 'group * condition + age'")
+    add(
+        "--subject",
+        metavar="COLUMN",
+        help="with --formula: which rows are one person's (default: participant_id)",
+    )
+    add(
+        "--case", metavar="ID", help="set this participant against the rest, or against --reference"
+    )
 
 
 def _value(text: str) -> float | str | None:

@@ -6,13 +6,14 @@ import io
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from .workbook import UNSTORED, read_worksheets
 
+ID = "participant_id"
 MAX_BYTES = 5_000_000
 MAX_ROWS = 20_000
 _MOST_TITLE_ROWS = 100
@@ -31,11 +32,12 @@ Rows = Iterator[tuple[int, list[str]]]
 
 
 class Sheet(NamedTuple):
-    """The names of the columns, and the rows by their numbers in the file."""
+    """The keys of the columns, the rows by their numbers in the file, and the header as typed."""
 
     header: list[str]
     rows: dict[int, list[str]]
     delimiter: str
+    titles: list[str]
 
 
 def column_key(name: str) -> str:
@@ -48,8 +50,8 @@ def clean(cell: str) -> str:
     return unicodedata.normalize("NFC", re.sub("[\ufeff\u200b\u200e\u200f]", "", cell)).strip()
 
 
-def read_sheet(path: Path, required: str, encoding: str | None = None) -> Sheet:
-    """Read the table whose header has the ``required`` column."""
+def read_sheet(path: Path, required: Sequence[str], encoding: str | None = None) -> Sheet:
+    """Read the table whose header has one of the ``required`` columns."""
     if not path.exists() or path.is_dir():
         raise FileNotFoundError(f"There is no table at '{path}'.")
     with open(path, "rb") as file:
@@ -61,11 +63,11 @@ def read_sheet(path: Path, required: str, encoding: str | None = None) -> Sheet:
         for _, cells in islice(rows, _MOST_TITLE_ROWS):
             header = [column_key(cell) for cell in cells]
             first_row = first_row or [cell.replace(UNSTORED, "=") for cell in cells if cell]
-            if required in header and sum(map(bool, header)) > 1:
-                return Sheet(header, _body(rows, header, path), delimiter)
+            if set(required) & set(header) and sum(map(bool, header)) > 1:
+                return Sheet(header, _body(rows, header, path), delimiter, cells)
     starts = f"It starts with {' '.join(first_row)[:80]!r}." if first_row else "It is empty."
     raise ValueError(
-        f"'{path}' has no header with the column {required!r} beside others. {starts} Name the "
+        f"'{path}' has no header with the column {required[-1]!r} beside others. {starts} Name the "
         "columns participant_id, group and file, with tabs, commas or semicolons between."
     )
 

@@ -1,6 +1,8 @@
 """Estimates from their files."""
 
 import re
+import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -32,11 +34,27 @@ def read_file(path: Path, who: str) -> Any:
         ) from error
 
 
+def held_conditions(content: Any, wanted: Sequence[str], path: Path, who: str) -> list[str]:
+    """Return those of the ``wanted`` conditions that a file holds, or else all that it holds."""
+    if not isinstance(content, list):
+        raise ValueError(
+            f"{who} has a source estimate in '{path}', which holds no conditions. List a file "
+            "for each person and condition."
+        )
+    known = list(dict.fromkeys(evoked.comment for evoked in content))
+    if not (held := [one for one in wanted if _named(content, one)] if wanted else known):
+        raise ValueError(
+            f"{who} has the conditions {abridge(known, 10)} in '{path}', and none of "
+            f"{abridge(wanted)}. Check the spelling, or leave that file out."
+        )
+    return held
+
+
 def pick_condition(content: Any, condition: str | None, path: Path, who: str) -> Any:
     """Return the one estimate that is meant, of what ``read_file`` gave."""
     if not isinstance(content, list):
         return content
-    named = [evoked for evoked in content if condition in (None, evoked.comment)]
+    named = _named(content, condition)
     # A file may hold each condition's standard error beside its average.
     chosen = [evoked for evoked in named if evoked.kind == "average"] or named
     if len(chosen) != 1:
@@ -44,7 +62,17 @@ def pick_condition(content: Any, condition: str | None, path: Path, who: str) ->
         known = dict.fromkeys(evoked.comment for evoked in content)
         raise ValueError(
             f"{who} has the conditions {abridge(known, 10)} in '{path}', and {asked}. Pass "
-            "mne.read_evokeds(fname, condition=...) in place of the path, or --condition on "
-            "the command line."
+            "mne.read_evokeds(fname, condition=...) in place of the path, or on the command line "
+            "--condition NAME, or --formula 'group * condition' for all of them."
         )
     return chosen[0]
+
+
+def fold(label: str) -> str:
+    """Reduce a label to what does not vary with case, spaces or the form of its accents."""
+    return " ".join(unicodedata.normalize("NFC", label).split()).casefold()
+
+
+def _named(evokeds: list[Any], condition: str | None) -> list[Any]:
+    exact = [one for one in evokeds if condition in (None, one.comment)]
+    return exact or [one for one in evokeds if fold(one.comment or "") == fold(condition or "")]

@@ -44,7 +44,11 @@ def with_names(stcs: Any, names: Sequence[Any] | None) -> Iterator[tuple[str, An
     given = None if names is None else [str(name) for name in names]
     if given is not None:
         if twice := [name for name, count in Counter(given).items() if count > 1]:
-            raise ValueError(f"names must be unique, but has {abridge(twice)} more than once.")
+            raise ValueError(
+                f"names must be unique, but has {abridge(twice)} more than once. Rows of one "
+                "person are not independent people: give each row a name of its own, and use "
+                "fit_model with subject=."
+            )
         if hasattr(stcs, "__len__"):
             check_length("names", len(given), len(stcs))
     taken: set[str] = set()

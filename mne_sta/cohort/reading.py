@@ -17,7 +17,7 @@ from ..utils.checks import abridge, warn
 from ..utils.progress import progress_bar
 from .alike import Described, find_cautions, find_conflicts
 from .estimates import Pooled, ico_grid, kind_of, pool_estimate
-from .files import pick_condition, read_file
+from .files import held_conditions, pick_condition, read_file
 from .geometry import is_on_template, sensor_metric, template_metric
 from .names import Names, check_length, who, with_names
 from .shelf import Shelf
@@ -34,17 +34,25 @@ class Problem(NamedTuple):
     error: Exception
 
 
+class Origin(NamedTuple):
+    """The position of the item that an estimate came from, and the condition taken from it."""
+
+    position: int
+    condition: str | None
+
+
 class Recordings(list[Pooled]):
-    """Estimates that have been read, with their ``names``, ``metric`` and ``problems``."""
+    """Estimates as read, with their ``names``, ``origins``, ``metric`` and ``problems``."""
 
     def __init__(self, names: Names) -> None:
         self.names = names
+        self.origins: list[Origin] = []
         self.metric: Any = None
         self.problems: list[Problem] = []
 
 
 class _Loaded(NamedTuple):
-    position: int
+    origin: Origin
     name: str
     estimate: Any
     is_from_file: bool
@@ -56,6 +64,7 @@ def read_cohort(
     *,
     names: Sequence[Any] | None = None,
     conditions: str | Sequence[str | None] | None = None,
+    split: bool | Sequence[str] = False,
     strict: bool = True,
     **metric_options: Any,
 ) -> Recordings:
@@ -72,6 +81,9 @@ def read_cohort(
     conditions : str | list of str | None
         The condition to take from -ave.fif files: one for all, or one for each path. A file
         that is listed several times is read once.
+    split : bool | list of str
+        In place of ``conditions``: make an estimate of each condition that an -ave.fif file
+        holds, or of each of these. The condition is added to its name.
     strict : bool
         Whether to raise an error that lists the problems. Otherwise the estimates that
         have one are left out.
@@ -82,29 +94,35 @@ def read_cohort(
     -------
     recordings : list
         Pass it, or any of its items, in place of estimates, with ``recordings.metric``.
-        ``recordings.problems`` holds the ``position`` and the ``error`` of each problem.
+        ``recordings.problems`` holds the ``position`` and the ``error`` of each problem,
+        and ``recordings.origins`` the ``position`` and the ``condition`` of each estimate.
     """
+    if split and conditions is not None:
+        raise ValueError("Pass conditions for one estimate of each path, or split; not both.")
+    wanted = [split] if isinstance(split, str) else [] if isinstance(split, bool) else list(split)
     problems: list[Problem] = []
     shelf, pooled, fresh = Shelf(), {}, []
     recordings = Recordings(Names(names, stcs))
     total = len(stcs) if hasattr(stcs, "__len__") else 0
     with progress_bar(total, "Reading", total > 0 and shows_progress()) as report:
-        loaded = _load(_requests(stcs, names, conditions), total > 0, problems, report)
+        requests = _requests(stcs, names, wanted if split else conditions, bool(split))
+        loaded = _load(requests, total > 0, problems, report)
         recordings.metric, loaded = _resolve_metric(metric, metric_options, loaded, problems)
-        for position, name, estimate, _ in loaded:
+        for origin, name, estimate, _ in loaded:
             try:
-                pooled[position] = _pool(estimate, name, recordings.metric, shelf)
-                fresh += [] if isinstance(estimate, Pooled) else [pooled[position]]
+                pooled[origin] = _pool(estimate, name, recordings.metric, shelf)
+                fresh += [] if isinstance(estimate, Pooled) else [pooled[origin]]
             except ValueError as error:
-                problems.append(Problem(position, error))
-    positions = sorted(pooled)
-    for k, message in find_conflicts([(pooled[p].name, pooled[p].processing) for p in positions]):
-        problems.append(Problem(positions[k], ValueError(message)))
+                problems.append(Problem(origin.position, error))
+    origins = sorted(pooled, key=lambda origin: origin.position)
+    for k, message in find_conflicts([(pooled[o].name, pooled[o].processing) for o in origins]):
+        problems.append(Problem(origins[k].position, ValueError(message)))
     recordings.problems = sorted(problems, key=lambda problem: problem.position)
     if strict:
         _raise_any([problem.error for problem in recordings.problems])
     failed = {problem.position for problem in problems}
-    recordings += [pooled[position] for position in positions if position not in failed]
+    recordings.origins = [origin for origin in origins if origin.position not in failed]
+    recordings += [pooled[origin] for origin in recordings.origins]
     recordings.names += [one.name for one in recordings]
     _log_channels(fresh)
     return recordings
@@ -139,8 +157,9 @@ def _pool(estimate: Any, name: str, metric: GroundMetric, shelf: Shelf) -> Poole
     return replace(estimate, name=name)
 
 
-def _requests(stcs: Any, names: Any, conditions: Any) -> Iterator[tuple[int, str, Any, Any]]:
-    is_shared = conditions is None or isinstance(conditions, str)
+def _requests(stcs: Any, names: Any, conditions: Any, is_split: bool) -> Iterator[Any]:
+    """Yield each item with its condition, or with a list of those to split it into."""
+    is_shared = is_split or conditions is None or isinstance(conditions, str)
     if not is_shared:
         stcs, conditions = stcs if hasattr(stcs, "__len__") else list(stcs), list(conditions)
         check_length("conditions", len(conditions), len(stcs))
@@ -160,12 +179,14 @@ def _load(
                 yield from _load_file(*sharing.popitem(), problems)
             continue
         try:
+            if isinstance(condition, list):
+                raise TypeError(f"{who(name)} is not the path of a file, so it cannot be split.")
             if not isinstance(item, Pooled):
                 kind_of(item, who(name))
         except TypeError as error:
             problems.append(Problem(position, error))
         else:
-            yield _Loaded(position, name, item, False)
+            yield _Loaded(Origin(position, None), name, item, False)
         report(1)
     for path, rows in sharing.items():
         yield from _load_file(path, rows, problems)
@@ -174,14 +195,22 @@ def _load(
 
 def _load_file(path: Path, rows: list[Any], problems: list[Problem]) -> Iterator[_Loaded]:
     content = None
-    for position, name, condition in rows:
+    for position, name, asked in rows:
         try:
             content = read_file(path, who(name)) if content is None else content
-            estimate = pick_condition(content, condition, path, who(name))
+            named = (
+                {asked: name}
+                if not isinstance(asked, list)
+                else {
+                    one: f"{name} {one}" for one in held_conditions(content, asked, path, who(name))
+                }
+            )
+            picked = {one: pick_condition(content, one, path, who(name)) for one in named}
         except (ValueError, OSError) as error:
             problems.append(Problem(position, error))
         else:
-            yield _Loaded(position, name, estimate, True)
+            for condition, estimate in picked.items():
+                yield _Loaded(Origin(position, condition), named[condition], estimate, True)
 
 
 def _resolve_metric(

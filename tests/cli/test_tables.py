@@ -4,8 +4,9 @@ import zipfile
 import openpyxl
 import pytest
 
+from mne_sta.cli.columns import Problems
 from mne_sta.cli.parser import make_parser
-from mne_sta.cli.participants import Problems, read_participants
+from mne_sta.cli.participants import read_participants
 
 HEADER = ["participant_id", "group", "file", "age"]
 PEOPLE = [
@@ -18,7 +19,7 @@ def read(tmp_path):
     def read(content, *flags):
         (tmp_path / "table").write_bytes(content)
         args = make_parser().parse_args(["compare", str(tmp_path / "table"), *flags])
-        people = read_participants(args, problems := Problems(args.table))
+        people = read_participants(args, problems := Problems(args.table)).entries
         problems.raise_any()
         return people
 
@@ -45,7 +46,7 @@ def workbook(rows, appended=""):
 @pytest.mark.parametrize(("group", "encoding"), [("норма", "cp1251"), ("対照", "shift_jis")])
 def test_any_code_page_can_be_named(read, group, encoding):
     content = text(PEOPLE).replace("\ta\t", f"\t{group}\t").encode(encoding)
-    assert read(content, "--encoding", encoding)[0].group == group
+    assert read(content, "--encoding", encoding)[0].values["group"] == group
     for wrong, message in ("utf-8", "Line 2 .* not in utf-8"), ("klingon", "not known"):
         with pytest.raises(ValueError, match=message):
             read(content, "--encoding", wrong)
@@ -92,6 +93,6 @@ def test_dates_are_read_only_if_they_have_one_meaning(read):
         [[*row[:3], form % (k + 1)] for k, row in enumerate(PEOPLE)]
         for form in ("2021-03-%02d", "%02d/03/2021")
     )
-    assert read(text(iso).encode(), "--covariates", "age")[3].covariates["age"].day == 4
+    assert read(text(iso).encode(), "--covariates", "age")[3].values["age"].day == 4
     with pytest.raises(ValueError, match="not clearly one date"):
         read(text(local).encode(), "--covariates", "age")

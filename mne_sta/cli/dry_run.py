@@ -1,0 +1,53 @@
+"""``--dry-run``: the steps that each analysis takes before it solves, and what they understood."""
+
+import sys
+from argparse import Namespace
+from contextlib import redirect_stdout
+from typing import Any
+
+from ..cohort.forecast import expected_time
+from ..stats.analysis import check_request, read_study
+from ..stats.case import check_controls
+from ..stats.design import Design
+from ..stats.formula import read_formula
+from ..stats.inference.mixed import formula_model
+from ..stats.scores.windows import place_windows
+from .study import Study
+
+
+def print_entries(kind: str, study: Study, args: Namespace) -> None:
+    """Print a line for each estimate."""
+    for entry in study.entries:
+        lead, values = [], entry.values
+        if kind == "case":
+            lead = ["case" if entry is study.entries[-1] else "control"]
+        elif kind == "comparison":
+            lead = [values[args.group]]
+            values = ({"stratum": values[args.strata]} if args.strata else {}) | {
+                name: values[name] for name in [*args.covariates, *args.categorical]
+            }
+        cells = [f"{name}={value}" for name, value in values.items()]
+        cells += [f"nave={entry.nave:g}"] if entry.nave else []
+        print(entry.name, *lead, entry.path, *cells, sep="\t")
+
+
+def rehearse(kind: str, study: Study, given: dict[str, Any], windows: Any, options: Any) -> None:
+    """Raise the errors that the analysis would with the ``given`` arguments."""
+    if kind == "model":
+        formula = read_formula(study.formula, given["table"], given["subject"], study.names)
+        print(f"\n{len(study.entries)} estimates of {formula.people.max() + 1} people")
+        print(*(variable.describe() for variable in formula.variables.values()), sep="\n")
+        print("terms:", ", ".join(":".join(term) for term in formula.terms), flush=True)
+        formula_model(formula, study.names, 1, 0)
+    elif kind == "case":
+        check_controls(len(given["controls"]))
+    else:
+        Design(study.names, given["groups"], given["strata"], given["covariates"])
+    with redirect_stdout(sys.stderr):
+        checked, windows = check_request(options, windows)
+        cohort = read_study(study.recordings, study.metric, checked, study.names, study.nave)
+        if isinstance(windows, dict):
+            for one in place_windows(windows, cohort.grid.samples.times, 1 / cohort.grid.sfreq):
+                print(f"Window {one.name}: {one.tmin:g} to {one.tmax:g} s")
+        if kind == "comparison":
+            print(expected_time(cohort))
