@@ -15,7 +15,7 @@ from ..utils.checks import abridge, warn
 from ..utils.typing import Array
 from . import cautions
 from .inference.effects import Scored
-from .inference.fit import Fit, fit_window
+from .inference.fit import Fit, fit_window, smoothed
 from .inference.terms import Model, Term
 from .inference.testing import Outcome, run_term
 from .pictures import picture_term
@@ -26,6 +26,9 @@ from .scores.scorer import Scorer
 from .scores.series import norms
 from .scores.study import make_scorers
 from .scores.windows import check_windows
+
+# As a share of the data. Less than this is the roughness of a response without noise.
+_LEAST_NOISE = 0.01
 
 Test = Callable[[Term, Sequence[Scored]], Outcome]
 
@@ -82,6 +85,10 @@ def analyse(cohort: Cohort, model: Model, windows: Any, test: Test = run_term) -
     for term in model.terms:
         own = sizes / sizes.mean() if term.is_paired else np.ones(len(sizes))
         scored = [Scored(*one, term, own) for one in measured[term.is_within]]
+        if len(term.variables) > 1 and len(scored) > 2:
+            # One factor may reweight the waves that another moves, and so change what that
+            # does to the whole span, though they act on each wave independently.
+            scored[0] = replace(scored[0], waves=scored[1:])
         found = terms[term.name] = _label(test(term, scored), scored, model, windows)
         what = f"The test of {term.name}" if len(model.terms) > 1 else "This design"
         notes += cautions.too_small(found.method["least_pvalue"], found.method["exact"], what)
@@ -93,7 +100,11 @@ def analyse(cohort: Cohort, model: Model, windows: Any, test: Test = run_term) -
     notes += cautions.unconverged(not any(one.n_unsolved for one in everything))
     notes += cautions.repeated_people(cohort.names, cells, model.people, responses.views[0])
     notes += cautions.unequal_noise(
-        model.terms, responses.noise, cohort.naves, responses.is_power, on_sources
+        model.terms,
+        np.maximum(responses.noise, _LEAST_NOISE * responses.unit),
+        cohort.naves,
+        responses.is_power,
+        on_sources,
     )
     notes = list(dict.fromkeys(notes))
     for note in notes:
@@ -105,10 +116,9 @@ def _measure(
     responses: Responses, model: Model, windows: Any, is_within: bool
 ) -> list[tuple[Scorer, Fit, Displacements]]:
     scorers = make_scorers(responses, windows, model.people, model.reference, is_within)
-    whole = fit_window(scorers[0], model.columns)
+    whole = fit_window(scorers[0], model.columns, smoothed(model.columns, scorers[0].best_lags))
     # A lag that is longer than a window cannot be found from within it.
-    guess = whole.lags if np.ptp(whole.lags) > scorers[0].width / 2 else None
-    fits = [whole, *(fit_window(scorer, model.columns, guess) for scorer in scorers[1:])]
+    fits = [whole, *(fit_window(scorer, model.columns, whole.lags) for scorer in scorers[1:])]
     with responses.cohort.resources() as resources:
         return [
             (scorer, fit, measure_displacements(responses, scorer.node_maps(), resources))

@@ -15,7 +15,7 @@ from .inference.terms import Contrast, Term
 
 # Noise and trial counts are pointed out if they differ by this factor and this many
 # standard errors.
-_NOTABLE_RATIO, _NOTABLE_T = 1.25, 3.0
+_NOTABLE_RATIO, _NOTABLE_T = 4 / 3, 3.0
 _MOST_REPEATS, _LEAST_ROWS = 6, 12
 
 

@@ -3,6 +3,7 @@
 To add an effect, add a class here and a line to ``stats/results/wording.py``.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +13,7 @@ from ...utils.typing import Array
 from ..linear import gram_of_distances
 from ..scores.displacement import Displacements
 from ..scores.scorer import Scorer, Scores
-from .fit import Fit, log_ratio, smoothed
+from .fit import Fit, log_ratio, settle_lags, smoothed
 from .statistics import products_between, scalar_statistics, vector_statistics
 from .terms import Contrast, Term
 
@@ -30,11 +31,39 @@ class Scored:
     term: Term
     # The size of each row's person, where that is of no account; otherwise 1.
     sizes: Array
+    # For the whole span of an interaction, the waves that it is tested through.
+    waves: Sequence["Scored"] = ()
 
     @cached_property
     def lags(self) -> Array:
         """The lags of the rest of the model."""
-        return smoothed(self.term.others, self.fit.lags - self.scorer.shifts)
+        return self._without_term[0]
+
+    @cached_property
+    def latencies(self) -> Array:
+        """Each row's latency, in which the term's labels play no part."""
+        return self.scorer.shifts + self.lags + self._without_term[1].lags
+
+    @cached_property
+    def amplitudes(self) -> Array:
+        """Likewise each row's gain, about 1 on average."""
+        # A cell that is late matches the others less well, so where the test is not exact
+        # anyway, all lags are undone.
+        is_plain = self.term.others.shape[1] == 1
+        gains = (self._without_term[1].gains if is_plain else self.fit.gains) / self.gains
+        gains /= np.abs(gains).mean() or 1
+        # Squares have a long tail.
+        return np.arcsinh(gains) if self.scorer.responses.is_power else gains
+
+    def pooled(self, contrast: Contrast, name: str) -> Array:
+        """Return a score of this window or, by their precision, the mean of its waves'."""
+        if not self.waves:
+            return getattr(self, name)
+        scores = np.transpose([getattr(wave, name) for wave in self.waves])
+        values = contrast.units @ scores
+        rest = values - contrast.nuisance @ (contrast.nuisance.T @ values)
+        precisions = 1 / ((rest**2).sum(axis=0) + 1e-30)
+        return scores @ precisions / precisions.sum()
 
     @cached_property
     def gains(self) -> Array:
@@ -42,14 +71,15 @@ class Scored:
         return np.exp(smoothed(self.term.others, self.fit.log_gains)) * self.sizes
 
     @cached_property
-    def scores(self) -> Scores:
-        """Each row's scores, in which the term's labels play no part."""
-        return self.scorer.score(self.scorer.shifts + self.lags)
-
-    @cached_property
     def maps(self) -> list[Array]:
         """Each row's map, in each view."""
         return self.scorer.maps(self.scorer.shifts + self.lags)
+
+    @cached_property
+    def _without_term(self) -> tuple[Array, Scores, Array]:
+        others, shifts = self.term.others, self.scorer.shifts
+        start = smoothed(others, self.fit.lags - shifts)
+        return settle_lags(self.scorer, others, start, shifts)
 
 
 class Latency:
@@ -58,8 +88,10 @@ class Latency:
     @staticmethod
     def statistics(scored: Scored, contrast: Contrast) -> list[Array]:
         """Return the tests of this effect, each with a value for each shuffle."""
-        lags = scored.scorer.shifts + scored.lags + scored.scores.lags
-        return [scalar_statistics(contrast, lags, _LEAST_LAG * scored.scorer.responses.step)]
+        scorer, tested = scored.scorer, [scored.pooled(contrast, "latencies")]
+        tested += [scorer.best_lags] * scorer.far_lags_help
+        least = _LEAST_LAG * scorer.responses.step
+        return [scalar_statistics(contrast, lags, least) for lags in tested]
 
     @staticmethod
     def interval(scored: Scored, contrast: Contrast) -> Array:
@@ -78,11 +110,7 @@ class Amplitude:
     @staticmethod
     def statistics(scored: Scored, contrast: Contrast) -> list[Array]:
         """Return the tests of this effect, each with a value for each shuffle."""
-        gains = scored.scores.gains / scored.gains
-        gains /= np.abs(gains).mean() or 1
-        # Squares have a long tail.
-        gains = np.arcsinh(gains) if scored.scorer.responses.is_power else gains
-        return [scalar_statistics(contrast, gains, _LEAST_GAIN)]
+        return [scalar_statistics(contrast, scored.pooled(contrast, "amplitudes"), _LEAST_GAIN)]
 
     @staticmethod
     def interval(scored: Scored, contrast: Contrast) -> Array:
@@ -104,21 +132,10 @@ class Topography:
         """Return the tests of this effect, each with a value for each shuffle."""
         if scored.displacements.are_focal:
             return [_transport_statistics(scored.displacements.squares, contrast)]
-        products = []
-        for maps in scored.maps:
-            values = contrast.units @ maps
-            # A gain, or noise, only stretches the map that these rows share, and any
-            # contrast of it that all people have.
-            involved = np.abs(contrast.of_rows) > 1e-3 * np.abs(contrast.of_rows).max()
-            shared = [maps[involved].mean(axis=0)]
-            if contrast.shuffles.signs is None and abs(contrast.units[0].sum()) < 1e-6:
-                shared.append(values.mean(axis=0))
-            known = np.linalg.qr(np.transpose(shared))[0]
-            values = values - (values @ known) @ known.T
-            change = np.linalg.norm(contrast.weights @ values) * np.ptp(contrast.direction)
-            is_seen = change > _LEAST_CHANGE * np.linalg.norm(maps, axis=1).mean()
-            products.append(is_seen * products_between(contrast, values[None]))
-        return list(vector_statistics(contrast, np.vstack(products)))
+        views = zip(*(one.maps for one in scored.waves or [scored]), strict=True)
+        changes = [np.hstack([_map_changes(maps, contrast) for maps in view]) for view in views]
+        products = np.vstack([products_between(contrast, one[None]) for one in changes])
+        return list(vector_statistics(contrast, products))
 
     @staticmethod
     def interval(scored: Scored, contrast: Contrast) -> Array:
@@ -137,6 +154,20 @@ class Topography:
     def scores(scored: Scored) -> Array:
         """Return each row's metres from everyone's centroid."""
         return np.sqrt(np.maximum(gram_of_distances(scored.displacements.squares).diagonal(), 0))
+
+
+def _map_changes(maps: Array, contrast: Contrast) -> Array:
+    """Return each unit's map, without what a gain or noise could change."""
+    values = contrast.units @ maps
+    # They only stretch the map that these rows share, and any contrast of it that all have.
+    involved = np.abs(contrast.of_rows) > 1e-3 * np.abs(contrast.of_rows).max()
+    shared = [maps[involved].mean(axis=0)]
+    if contrast.shuffles.signs is None and abs(contrast.units[0].sum()) < 1e-6:
+        shared.append(values.mean(axis=0))
+    known = np.linalg.qr(np.transpose(shared))[0]
+    values = values - (values @ known) @ known.T
+    change = np.linalg.norm(contrast.weights @ values) * np.ptp(contrast.direction)
+    return values * (change > _LEAST_CHANGE * np.linalg.norm(maps, axis=1).mean())
 
 
 def _transport_statistics(squares: Array, contrast: Contrast) -> Array:

@@ -36,8 +36,16 @@ def split_difference(scorer: Scorer, contrast: Contrast, fit: Fit, lag: float) -
 
     lags = without_contrast(fit.lags) + fit.offsets
     gains = np.exp(without_contrast(fit.log_gains)).astype(np.float32)[:, None, None]
+    aligned = scorer.waveforms(lags + lag * direction) / gains
+    after = _split(contrast, aligned)
+    if scorer.shifts.any():
+        # Unaligned, the responses would be outside the window.
+        span = np.ptp(direction)
+        return after._replace(
+            latency=_cost_of_lag(_mean(contrast, aligned), lag * span / scorer.step) / span**2,
+            lopsidedness=0.0,
+        )
     before = _split(contrast, scorer.waveforms(lags) / gains)
-    after = _split(contrast, scorer.waveforms(lags + lag * direction) / gains)
     after = after._replace(lopsidedness=before.lopsidedness)
     total_before, total_after = sum(before[:4]), sum(after[:4])
     if total_after < total_before - before.amplitude:
@@ -48,9 +56,20 @@ def split_difference(scorer: Scorer, contrast: Contrast, fit: Fit, lag: float) -
     return after._replace(latency=moved, amplitude=before.amplitude)
 
 
-def _split(contrast: Contrast, waveforms: Array) -> Parts:
+def _mean(contrast: Contrast, waveforms: Array) -> Array:
     sides = np.abs(contrast.of_rows).astype(np.float32)
-    mean = np.tensordot(sides / sides.sum(), waveforms, 1)
+    return np.tensordot(sides / sides.sum(), waveforms, 1)
+
+
+def _cost_of_lag(waveform: Array, samples: float) -> float:
+    """Return the squared distance of a waveform from itself so much later."""
+    size = 2 * (len(waveform) + int(abs(samples)))
+    energy = (np.abs(np.fft.fft(waveform, size, axis=0)) ** 2).sum(axis=1) / size
+    return float(2 * energy @ (1 - np.cos(2 * np.pi * np.fft.fftfreq(size) * samples)))
+
+
+def _split(contrast: Contrast, waveforms: Array) -> Parts:
+    mean = _mean(contrast, waveforms)
     along = unit(mean[None])[0]
     courses, _, maps = np.linalg.svd(along, full_matrices=False)
     sizes = np.tensordot(waveforms, along, 2)

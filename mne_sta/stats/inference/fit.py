@@ -6,15 +6,17 @@ import numpy as np
 
 from ...utils.typing import Array
 from ..design import basis
-from ..scores.scorer import Scorer
+from ..scores.scorer import Scorer, Scores
 from .terms import Contrast
 
 _MOST_STEPS = 6
 # In widths of the response.
-_SETTLED, _LONGEST_STEP = 0.02, 1.5
+_SETTLED, _LONGEST_STEP = 0.03, 1.5
 # A ratio of 100 stands for any that is larger: a wave that is missing has no finite one.
 _MOST_LOG_GAIN = np.log(100)
-_OWN_LAGS_HELP = 1.4
+# By this factor a far start must improve the match, and by that each person's own lag.
+_BETTER, _CLEARLY = 1.1, 1.4
+_LEAST_SLOPE = 0.4
 
 
 class Fit(NamedTuple):
@@ -35,32 +37,40 @@ def smoothed(columns: Array, values: Array) -> Array:
     return fitted - fitted.mean()
 
 
-def fit_window(scorer: Scorer, columns: Array, guess: Array | None = None) -> Fit:
+def fit_window(scorer: Scorer, columns: Array, guess: Array) -> Fit:
     """Move each cell of the design until its people match the others at no lag."""
     # Small cells count as much as large ones, so that the template favours none.
     weights = (basis(columns) ** 2).sum(axis=1)
     lags = smoothed(columns, scorer.shifts)
     offsets = scorer.shifts - lags
-    starts = [lags, *([0 * lags] if lags.any() else []), *([] if guess is None else [guess])]
-    if len(starts) > 1:
-        matches = [scorer.agreement(start, weights) for start in starts]
-        if offsets.any() and scorer.agreement(scorer.shifts, weights) > _OWN_LAGS_HELP * max(
-            matches
-        ):
-            matches[0] = np.inf
+    starts = [0 * lags, *(one for one in (lags, guess) if np.ptp(one) > scorer.width / 2)]
+    lags = starts[0]
+    if len(starts) > 1 or offsets.any():
+        matches = np.array([scorer.agreement(start, weights) for start in starts])
+        if offsets.any() and scorer.agreement(scorer.shifts, weights) > _CLEARLY * matches.max():
+            lags = scorer.shifts - offsets
         else:
             offsets = 0 * offsets
-        lags = starts[int(np.argmax(matches))]
+            lags = starts[matches.argmax() if matches.max() > _BETTER * matches[0] else 0]
+    lags, scores, latencies = settle_lags(scorer, columns, lags, offsets, weights)
+    log_gains = fit_gains(columns, scores.gains, scorer.responses.exponent)
+    return Fit(lags, offsets, log_gains, latencies - latencies.mean(), scores.gains)
+
+
+def settle_lags(
+    scorer: Scorer, columns: Array, lags: Array, offsets: Array, weights: Array | None = None
+) -> tuple[Array, Scores, Array]:
+    """Return the lags that leave the columns nothing, the scores there, and each row's latency."""
     for _ in range(_MOST_STEPS):
         scores = scorer.score(lags + offsets, weights)
-        latencies = lags + offsets + scores.lags
-        step = smoothed(columns, scores.lags)
+        slopes = np.clip(1 + smoothed(columns, scores.slopes), _LEAST_SLOPE, 1 / _LEAST_SLOPE)
+        latencies = lags + offsets + scores.lags / slopes
+        step = smoothed(columns, scores.lags / slopes)
         size = np.ptp(step) / scorer.width
         if size < _SETTLED:
             break
         lags = lags + step * min(1, _LONGEST_STEP / size)
-    log_gains = fit_gains(columns, scores.gains, scorer.responses.exponent)
-    return Fit(lags, offsets, log_gains, latencies - latencies.mean(), scores.gains)
+    return lags, scores, latencies
 
 
 def fit_gains(columns: Array, gains: Array, exponent: int) -> Array:

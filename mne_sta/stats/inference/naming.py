@@ -67,7 +67,7 @@ def _is_common(whole: Any, named: list[Any], rows: list[Any]) -> bool:
     alike = [row for row in named if row.effect == whole.effect]
     if not named or len(waves) == len(alike) == 1:
         return True
-    if len(alike) < len(waves) and any(row.pvalue < whole.pvalue for row in named):
+    if len(alike) < len(waves) and any(row.pvalue <= whole.pvalue for row in named):
         return False
     if whole.effect == "topography":
         return 2 * len(alike) >= len(waves)

@@ -11,6 +11,7 @@ from scipy import stats
 from scipy.optimize import brentq
 
 from ...utils.typing import Array
+from ..scores.scorer import Scorer
 from ..scores.series import unit
 from .effects import Scored, Topography
 from .terms import Contrast, Model, Shuffles, Term
@@ -18,6 +19,10 @@ from .testing import Outcome, explain, window_weights
 
 # Scores that differ by less count as equal: in samples, as a log ratio, and for maps.
 _RESOLUTION = 0.02, 1e-3, 1e-2
+# A far lag is sought up to this share of the span, and must improve the match by this
+# share of a typical control's.
+_FURTHEST, _FAR_GAIN = 0.3, 0.4
+_LEAST_MATCH = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +86,10 @@ def run_case(term: Term, windows: Sequence[Scored]) -> Outcome:
     """Test each window and effect, with Bonferroni's correction."""
     (contrast,), count = term.contrasts, len(term.cells) - 1
     weights = window_weights([one.scorer for one in windows])
+    starts = _far_lags(windows[0].scorer)
     rows, scores = [], []
     for scored, weight in zip(windows, weights / weights.sum(), strict=True):
-        window, tests = scored.scorer.window, _tests(scored, contrast)
+        window, tests = scored.scorer.window, _tests(scored, contrast, starts)
         scores.append({effect: test[0] for effect, test in tests.items()})
         for effect, (_, t, interval) in tests.items():
             # Only a map that is further from the controls' than theirs is odd.
@@ -110,10 +116,21 @@ def run_case(term: Term, windows: Sequence[Scored]) -> Outcome:
     return Outcome(float(table["pvalue_corrected"].min()), table, periods, scores)
 
 
-def _tests(scored: Scored, contrast: Contrast) -> dict[str, tuple[Array, float, Any]]:
+def _far_lags(scorer: Scorer) -> Array:
+    """Return where each person starts from: at no lag, unless one matches far better."""
+    responses = scorer.responses
+    reach, max_lag = np.ptp(responses.times) * _FURTHEST, responses.cohort.options.max_lag
+    count = min(int((reach if max_lag is None else min(reach, max_lag)) / scorer.width * 2), 30)
+    tried = np.arange(-count, count + 1) * scorer.width / 2
+    cosines = np.array([scorer.cosines(scorer.shifts + lag) for lag in tried])
+    near = cosines[np.abs(tried) <= scorer.width / 2].max(axis=0)
+    is_far = cosines.max(axis=0) > near + _FAR_GAIN * np.median(near[:-1])
+    return scorer.shifts + np.where(is_far, tried[cosines.argmax(axis=0)], 0)
+
+
+def _tests(scored: Scored, contrast: Contrast, lags: Array) -> dict[str, tuple[Array, float, Any]]:
     """Return for each effect the scores to show, t, and the estimate with its interval."""
     scorer, exponent = scored.scorer, scored.scorer.responses.exponent
-    lags = scorer.shifts
     # A second step follows a delay of a wave's width. All take it, so that all vary alike.
     for _ in range(2):
         lags = lags + np.clip(scorer.score(lags).lags, -scorer.width, scorer.width)
@@ -123,10 +140,12 @@ def _tests(scored: Scored, contrast: Contrast) -> dict[str, tuple[Array, float, 
     # Noise cannot make a response smaller, but a larger one must also match the controls'.
     sizes = np.log(scorer.sizes(lags)) / exponent
     sizes -= sizes[:-1].mean()
-    if sizes[-1] > 0:
-        matched = np.log(np.maximum(scorer.score(lags).gains, 0.05)) / exponent
-        sizes[-1] = np.clip(matched[-1] - matched[:-1].mean(), 0, sizes[-1])
     amplitude = crawford_howell(sizes, _RESOLUTION[1])
+    if amplitude > 0:
+        gains = scorer.score(lags).gains
+        matched = np.log(np.maximum(gains / abs(np.median(gains[:-1])), _LEAST_MATCH)) / exponent
+        amplitude = float(np.clip(crawford_howell(matched, _RESOLUTION[1]), 0, amplitude))
+        sizes[-1] = np.clip(matched[-1] + np.median(sizes[:-1]), 0, sizes[-1])
 
     return {
         "latency": (latencies, latency, contrast.interval(latencies)),

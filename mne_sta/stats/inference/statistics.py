@@ -7,6 +7,7 @@ size, spread and noise may still be shuffled.
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import stats
 
 from ...utils.typing import Array
 from .terms import Contrast
@@ -16,6 +17,7 @@ _MOST_VALUES = 4_000_000
 _TIE = 1e-5
 _TAIL_SHARE, _LEAST_TAIL = 0.05, 8
 _CLUSTER_Z = 1.5
+_UNBALANCED = 1.3
 
 
 def scalar_statistics(contrast: Contrast, rows: Array, resolution: float) -> Array:
@@ -29,7 +31,30 @@ def scalar_statistics(contrast: Contrast, rows: Array, resolution: float) -> Arr
     estimates = moved @ contrast.weights
     variances = contrast.residuals(moved.T).T ** 2 @ contrast.shares
     least = resolution / np.ptp(contrast.direction)
-    return np.where(np.abs(estimates) > least, estimates**2 / (variances + (least / 10) ** 2), 0)
+    found = np.where(np.abs(estimates) > least, estimates**2 / (variances + (least / 10) ** 2), 0)
+    sizes = np.abs(contrast.weights)
+    sizes = sizes[sizes > 1e-3 * sizes.max()]
+    if not contrast.shuffles.exact and sizes.max() > _UNBALANCED * sizes.min():
+        found[0] = min(found[0], _as_welch_allows(contrast, values, found))
+    return found
+
+
+def _as_welch_allows(contrast: Contrast, values: Array, statistics: Array) -> float:
+    """Return the statistic that is as rare among the shuffles as Welch's test finds this one.
+
+    Where a small group is also the more varied, its own few people decide the spread. Shuffles
+    mix them with the rest, and so have too thin a tail.
+    """
+    freedom = np.maximum(1 - (contrast.fitted**2).sum(axis=1), 1e-9)
+    squares = contrast.residuals(values) ** 2 / freedom
+    variances = np.maximum(squares - contrast.residuals(squares), squares.mean() / 100 + 1e-100)
+    parts = contrast.weights**2 * variances
+    pvalue = stats.f.sf(statistics[0], 1, parts.sum() ** 2 / (parts**2 / freedom).sum())
+    others = np.sort(statistics[1:])
+    if pvalue * len(others) >= 1:
+        return float(np.quantile(others, 1 - pvalue))
+    tail = others[-max(int(_TAIL_SHARE * len(others)), 2) :]
+    return float(others[-1] - (tail.mean() - tail[0]) * np.log(pvalue * len(others) + 1e-300))
 
 
 def products_between(contrast: Contrast, values: Array) -> Array:

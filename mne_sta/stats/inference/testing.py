@@ -104,10 +104,13 @@ def explain(
 ) -> pd.DataFrame:
     """Return ``explained`` and ``named`` for the rows of one contrast."""
     lags = table[table["effect"] == "latency"].set_index("window")["estimate"].fillna(0)
-    parts = {
-        name: split_difference(one.scorer, contrast, one.fit, lag)
-        for one, (name, lag) in zip(windows, lags.items(), strict=True)
-    }
+    parts = {}
+    for one, (name, lag) in zip(windows, lags.items(), strict=True):
+        # A delay of everything may have carried a wave out of its window.
+        is_long = abs(lags.iloc[0]) * np.ptp(contrast.direction) > one.scorer.width / 2
+        tried = {lag, *([lags.iloc[0]] if is_long else [])}
+        splits = [split_difference(one.scorer, contrast, one.fit, each) for each in tried]
+        parts[name] = max(splits, key=lambda split: split.latency)
     maps = table[table["effect"] == "topography"].set_index("window")["pvalue_corrected"]
     shares = {name: shares_of(one, maps[name] <= ALPHA) for name, one in parts.items()}
     keys = zip(table["window"], table["effect"], strict=True)

@@ -153,7 +153,7 @@ def listed(items: list[str]) -> str:
 def _decimals(values: Any) -> int:
     """Return enough decimals for a slope per day, too."""
     size = np.abs(values).max()
-    return int(np.clip(1 - math.floor(math.log10(size)), 1, 6)) if size > 1e-6 else 1
+    return int(np.clip(1 - math.floor(math.log10(size)), 1, 6)) if size > 1e-4 else 1
 
 
 def _sentence(term: Any, row: Any) -> str:

@@ -12,8 +12,8 @@ from ...utils.typing import Array
 # Inverse solutions and dense caps have few independent patterns above their noise.
 _MOST_PATTERNS = 48
 _MOST_SKETCHED = 4000
-# The width of each blur in metres, and the number of places from which it is seen.
-_BLURS = (0.025, 48), (0.07, 12)
+# In metres.
+_BLUR = 0.025
 _LEAST_BASELINE = 5
 _QUIET_SHARE = 0.2
 
@@ -68,14 +68,14 @@ class Responses:
 
     @cached_property
     def views(self) -> list[Array]:
-        """The data as (n_estimates, n_times, n_features): sharp, and for sources also blurred.
+        """The data as (n_estimates, n_times, n_features): sharp; for sources also blurred and summed.
 
         Focal sources may not overlap between people at all until they are blurred.
         """
         metric = self.cohort.metric
         bases = [self._patterns()]
         if not metric.space.info:
-            bases += [_blur(metric.distances, *blur) for blur in _BLURS]
+            bases += [_blur(metric.distances), np.ones((len(metric.distances), 1), np.float32)]
         views = [np.empty((len(self), len(self.times), b.shape[1]), np.float32) for b in bases]
         for row in range(len(self)):
             data = self.on_nodes(row)
@@ -104,8 +104,8 @@ class Responses:
                 rest = data[self._quiet]
                 squares = (rest if self.is_power else rest - rest.mean(axis=0)) ** 2
             elif len(data) > 2:
-                # The median over time leaves out the sharp waves.
-                squares = np.median((np.diff(data, 2, axis=0) ** 2).mean(axis=1)) / 6
+                # The quieter times leave out the sharp waves.
+                squares = np.quantile((np.diff(data, 2, axis=0) ** 2).mean(axis=1), 0.25) / 6
             else:
                 squares = np.nan
             levels.append(np.sqrt(np.mean(squares)))
@@ -133,13 +133,13 @@ class Responses:
         return found[2].T
 
 
-def _blur(distances: Array, width: float, n_places: int) -> Array:
+def _blur(distances: Array) -> Array:
     """Return how near each node is to a few that are spread over the brain."""
     chosen, nearest = [0], distances[0]
-    while len(chosen) < min(n_places, len(distances)):
+    while len(chosen) < min(_MOST_PATTERNS, len(distances)):
         chosen.append(int(nearest.argmax()))
         nearest = np.minimum(nearest, distances[chosen[-1]])
-    affinity = np.exp(-(distances[chosen].T ** 2) / (2 * width**2))
+    affinity = np.exp(-(distances[chosen].T ** 2) / (2 * _BLUR**2))
     # Rows of one length make a source count the same wherever it is.
     lengths = np.linalg.norm(affinity, axis=1, keepdims=True)
     return (affinity / np.maximum(lengths, 1e-12)).astype(np.float32)

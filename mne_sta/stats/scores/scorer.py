@@ -24,6 +24,8 @@ _LAGS, _PRIOR = np.linspace(-3, 3, 31), 0.5
 _EVIDENCE, _MOST_EVIDENCE = 4.0, 25.0
 _RESPONSE_Z = 3.0
 _BATCH = 64
+# A view that blurs more keeps more of the noise, and must be this much steadier.
+_HANDICAPS = (1.0, 1.2, 1.5)
 
 
 class Scores(NamedTuple):
@@ -33,6 +35,8 @@ class Scores(NamedTuple):
     lags: Array
     # About 1 on average. For magnitudes, of their squares.
     gains: Array
+    # The share of a lag that shows in each row's score, about 1 on average: noise lowers it.
+    slopes: Array
 
 
 class Scorer:
@@ -53,6 +57,8 @@ class Scorer:
         is_within: bool = False,
     ) -> None:
         self.responses, self.window, self.shifts = responses, window, shifts
+        # Where each row matches best, however far, and whether that is far better.
+        self.best_lags, self.far_lags_help = shifts, False
         self._reference = reference.astype(np.float32)
         self._same = np.eye(people.max() + 1, dtype=np.float32)[people]
         self._within = self._same if is_within else None
@@ -73,15 +79,17 @@ class Scorer:
         raw = self._plain @ self._cut(0, shifts)
         self.energy = float((raw[reference].mean(axis=0) ** 2).sum() * factor)
         self._splines[0] = self._splines[0] @ series.whitener(raw, self._within)
-        filters = [self._filter(view) for view in range(len(views))]
+        filters = [self._filter(view) for view in range(len(views))[:2]]
         flat = series.without_trend(np.ones(len(taper)), degree).astype(np.float32)
         for_gains = [self._gain_filter(view, flat) for view in range(len(views))]
         scatters = [
             self._gains(left @ self._cut(view, shifts) @ right, self._reference).std()
             for view, (left, right) in enumerate(for_gains)
         ]
-        self.view = int(np.argmin(scatters))
-        self._filters, self._for_gains = filters, for_gains[self.view]
+        # The view in which people are most alike. The sum has no map to match lags by.
+        handicapped = np.array(scatters) * _HANDICAPS[: len(views)]
+        self.view, self._gain_view = int(handicapped[:2].argmin()), int(handicapped.argmin())
+        self._filters, self._for_gains = filters, for_gains[self._gain_view]
         match = filters[self.view] @ self._cut(self.view, shifts)
         self.has_response = bool(_agreement(series.unit(match[reference])) > _RESPONSE_Z)
         self._uses_own = is_within and self._own_rows_match_better(series.unit(match))
@@ -99,18 +107,20 @@ class Scorer:
         weights = self._reference if weights is None else weights.astype(np.float32)
         data = self._cut(self.view, lags, self._around)
         inner = data[:, self._margin : -self._margin]
-        gains = self._gains(self._for_gains[0] @ inner @ self._for_gains[1], weights)
+        sized = inner if self._gain_view == self.view else self._cut(self._gain_view, lags)
+        gains = self._gains(self._for_gains[0] @ sized @ self._for_gains[1], weights)
         data /= series.norms(self._filters[self.view] @ inner)[:, None, None]
-        found = self._lags_against(data, self._others(data, weights))
+        found, slopes = self._lags_against(data, self._others(data, weights))
         if self._uses_own:
             counts = self._same @ self._same.sum(axis=0)
-            own = self._lags_against(data, self._own(data), counts > 1) * (1 - 1 / counts)
+            own, slopes = self._lags_against(data, self._own(data), counts > 1)
+            own, slopes = own * (1 - 1 / counts), np.where(counts > 1, slopes, 1)
             found = own + self._same @ (self._same.T @ (found - own)) / counts
-        return Scores(found, gains)
+        return Scores(found, gains, slopes)
 
     def waveforms(self, lags: Array) -> Array:
         """Return the window of each estimate with these lags undone, whitened in space only."""
-        return self._plain @ self._cut(0, lags)
+        return self._plain @ self._cut(self.view, lags)
 
     def maps(self, lags: Array) -> list[Array]:
         """Return for each view the map that follows the time course of everyone's mean."""
@@ -144,6 +154,14 @@ class Scorer:
     def sizes(self, lags: Array) -> Array:
         """Return the length of each estimate's window, noise and all."""
         return series.norms(self._filters[self.view] @ self._cut(self.view, lags)).astype(float)
+
+    def cosines(self, lags: Array) -> Array:
+        """Return how well each estimate, with its lag undone, matches the others as they are."""
+        moved, still = (
+            series.unit(self._filters[self.view] @ self._cut(self.view, one))
+            for one in (lags, self.shifts)
+        )
+        return np.einsum("nkc,nkc->n", moved, series.unit(self._others(still, self._reference)))
 
     def agreement(self, lags: Array, weights: Array) -> float:
         """Return how well the estimates match each other once these lags are undone."""
@@ -219,7 +237,9 @@ class Scorer:
         moved = matched @ series.interpolation(len(self._around), places)
         self._products = (moved.transpose(0, 2, 1) @ moved[::-1]).reshape(len(_LAGS), -1)
 
-    def _lags_against(self, data: Array, templates: Array, used: Array | None = None) -> Array:
+    def _lags_against(
+        self, data: Array, templates: Array, used: Array | None = None
+    ) -> tuple[Array, Array]:
         """Return the mean lag under the evidence, without its shrinkage towards 0.
 
         For clean data that is the best lag. For noisy data it is linear in the match, and
@@ -240,8 +260,9 @@ class Scorer:
         chances = softmax(evidence * profiles - (_LAGS / _PRIOR) ** 2 / 2, axis=1)
         means = chances @ _LAGS
         variances = chances @ _LAGS**2 - means**2
-        slope = max(1 - variances[used].mean() / _PRIOR**2, 0.05)
-        return self.width * means / slope
+        slopes = 1 - variances / _PRIOR**2
+        slope = max(slopes[used].mean(), 0.05)
+        return self.width * means / slope, slopes / slope
 
 
 def _agreement(match: Array) -> float:

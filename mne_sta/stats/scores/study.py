@@ -23,7 +23,10 @@ def make_scorers(
     max_lag = responses.cohort.options.max_lag
     if whole.has_response:
         reach = np.inf if max_lag is None else max_lag / step
-        shifts = step * long_lags(responses.views[whole.view], reach, whiten=whole.view == 0)
+        lags, are_needed, whole.far_lags_help = long_lags(
+            responses.views[whole.view], reach, whole.view == 0, responses.is_power
+        )
+        whole.best_lags, shifts = step * lags, step * lags * are_needed
     if shifts.any():
         shifts -= shifts[reference].mean()
         whole = Scorer(responses, whole.window, shifts, people, reference, is_within)
