@@ -59,7 +59,8 @@ fig = mne_sta.viz.plot_transport(stcs[0], stcs[8], metric, views="lateral", show
 # %%
 # Test it and keep it
 # -------------------
-# PERMANOVA says whether the groups differ. :func:`mne_sta.compare_groups` also says how.
+# PERMANOVA says whether the groups differ, but more noise in one group is enough for that.
+# :func:`mne_sta.compare_groups` allows for noise, and says which wave differs and how.
 
 print(mne_sta.stats.permanova(d, rng=0))
 with tempfile.TemporaryDirectory() as folder:

@@ -1,121 +1,130 @@
 """
-A clinical comparison, from the sensors on
-==========================================
+A clinical study: which wave, and what changed
+==============================================
 
-Is the patients' response later, weaker or elsewhere? This tutorial simulates the EEG of
-two groups with MNE, localises it, compares the groups and writes a report.
+An evoked response is a train of waves, and a disease may delay one and weaken another.
+This tutorial compares two groups wave by wave, from their estimates to a report.
 """
 
-# sphinx_gallery_thumbnail_number = 2
+# sphinx_gallery_thumbnail_number = 1
 import tempfile
+import warnings
 from pathlib import Path
 
 import mne
-import numpy as np
 
 import mne_sta
 
 mne.set_log_level("warning")
-rng = np.random.default_rng(0)
 
 # %%
-# The recordings
-# --------------
-# The head is a sphere around the template's cortex. The patients' response in MT comes
-# 20 ms later and is 25% weaker, and it is in the same place.
+# The estimates
+# -------------
+# Ours are simulated. V1 responds at 90 ms and MT at 190 ms. In the patients V1 is 15 ms
+# later and MT is 40% weaker. They also have more noise, as if they had fewer trials.
 
 src = mne_sta.datasets.template_src("ico3")
-montage = mne.channels.make_standard_montage("biosemi64")
-info = mne.create_info(montage.ch_names, 100.0, "eeg").set_montage(montage)
-sphere = mne.make_sphere_model((0.0, -0.015, 0.01), 0.1)
-forward = mne.make_forward_solution(info, None, src, sphere)
-noise_cov = mne.make_ad_hoc_cov(info, std=1e-6)
-
-truths, groups = mne_sta.simulate_two_groups(
-    10, lag=0.02, gain=0.75, amplitude_sd=0.1, position_sd=0.006, noise=0, src=src, rng=rng
+stcs, groups = mne_sta.simulate_waves(
+    20, lag={"V1": 0.015}, gain={"MT": 0.6}, noise=(0.05, 0.075), src=src, rng=1
 )
-fixed = mne.convert_forward_solution(forward, force_fixed=True)
-evokeds = {}
-for number, truth in enumerate(truths, 1):
-    truth = truth.expand([part["vertno"] for part in src]) * 1e-8
-    evoked = mne.apply_forward(fixed, truth, info)
-    evoked.data += rng.normal(0, 1e-6 / np.sqrt(100), evoked.data.shape)
-    evoked.nave = 100
-    evokeds[f"sub-{number:02}"] = evoked.set_eeg_reference(projection=True)
-
-fig = evokeds["sub-01"].plot(spatial_colors=True)
 
 # %%
-# The source estimates
-# --------------------
-# Use the same method and regularisation for everyone. dSPM and sLORETA values grow with
-# the number of trials, so if that differs between the groups, so will the amplitudes.
-# eLORETA and plain MNE are in ampere-metres, whatever the number.
-
-inverse = mne.minimum_norm.make_inverse_operator(evoked.info, forward, noise_cov, depth=None)
-inverse = mne.minimum_norm.prepare_inverse_operator(inverse, 100, 1 / 9, "eLORETA")
-stcs = {
-    name: mne.minimum_norm.apply_inverse(evoked, inverse, 1 / 9, "eLORETA", prepared=True)
-    for name, evoked in evokeds.items()
-}
-
-# %%
-# Here everyone has the template's brain. In a real study each person has their own, and
-# this is the place to morph to fsaverage::
+# Yours are one estimate for each person, made with the same method and regularisation.
+# dSPM and sLORETA grow with the number of trials, which would pass for an amplitude effect:
+# compute them with one ``nave`` for all, or use eLORETA. Then morph to a common brain::
 #
 #     morph = mne.compute_source_morph(stc, subject, "fsaverage", spacing=4,
 #                                      subjects_dir=subjects_dir)
 #     stcs[subject] = morph.apply(stc)
 #
-# Then pass ``"fsaverage"`` in place of ``inverse`` below.
+# and pass ``"fsaverage"`` in place of ``metric`` below. ``Evoked`` objects work too.
 #
-# The comparison
-# --------------
-# Effects are those of the second group against the first, so the controls come first.
+# The finding
+# -----------
+# Effects are those of the second group against the first, so the controls come first. The
+# waves are scored on every sample: ``tstep`` only sets the frames of the dissimilarity matrix,
+# and a coarse one keeps this page quick. Cautions are raised as warnings, and printed too.
 
-comparison = mne_sta.compare_groups(stcs, groups, inverse, rng=0)
+metric = mne_sta.compute_ground_metric(src, hemi="lh")
+with warnings.catch_warnings(action="ignore"):
+    comparison = mne_sta.compare_groups(stcs, groups, metric, tstep=0.08, rng=0)
 print(comparison)
-fig = comparison.plot()
 
 # %%
-# The next two figures describe when and where the groups differ. They test nothing.
+# The first lines are the finding as a paper would put it. ``comparison.pvalue`` covers any
+# difference, in any window and at any time.
+#
+# Waves and windows
+# -----------------
+# The waves were found in everyone's mean, without the labels, so testing them is not
+# circular. Each is named by its peak. The dotted lines show that the patients' magnitudes
+# rest on more noise, which the tests take out.
 
-fig = comparison.plot_excess()
+fig = comparison.plot_time_courses()
+
+# %%
+# To use windows of your own, choose them before you look at the groups, and pass
+# ``windows={"V1": (0.05, 0.14), "MT": (0.14, 0.26)}``.
+#
+# Components
+# ----------
+# Each window has a row for latency (in seconds), amplitude (a ratio) and topography (in
+# metres). One change often makes several rows significant: a weaker MT also moves the map
+# of the whole response towards V1. ``explained`` is the share of the window's difference that
+# an effect accounts for, and ``named`` marks the rows that are significant and no side
+# effect. Report those.
+
+columns = ["window", "effect", "estimate", "explained", "pvalue_corrected", "named"]
+comparison.components[columns].round(4)
+
+# %%
+# An effect that is not significant has not been shown to be absent: ``ci_low`` and
+# ``ci_high`` say how large it could be.
+#
+# ``plot_wave`` shows the maps of a window and each person's scores in it.
+
+v1, mt = comparison.components["window"].unique()[1:3]  # the first is "whole"
+fig = comparison.plot_wave(v1, src)
 
 # %%
 
-change = comparison.mass_change()
-fig = mne_sta.viz.plot_brain(change, src, hemi="lh", title="Patients less controls", show=False)
+fig = comparison.plot_wave(mt, src)
+
+# %%
+# Periods
+# -------
+# These are the stretches in which the groups differ in any way, the black bars of the time
+# courses. They also catch what none of the three effects describes, such as a wave that only
+# one group has. As in any cluster test, their limits are approximate.
+
+comparison.periods
+
+# %%
+# Scores
+# ------
+# Each person has a row in each window, with their noise level. Look here for an odd
+# recording. To relate the waves to age or a symptom score, see :doc:`8_study_designs`.
+
+comparison.scores.query("window == @mt").head()
+
+# %%
+# Cautions
+# --------
+# Read them before you believe a finding. They are saved with the result.
+
+print(*comparison.cautions, sep="\n")
 
 # %%
 # The report
 # ----------
+# It holds the finding, these figures, the components and a paragraph of methods.
 # ``mne-sta compare`` writes the same from a table of participants: see :doc:`/cli`.
 
 report = mne.Report(title="Visual evoked responses")
 mne_sta.add_to_report(report, comparison, src)
 with tempfile.TemporaryDirectory() as folder:
     report.save(Path(folder, "report.html"), open_browser=False)
+    comparison.save(Path(folder, "study-sta.h5"))
 
 # %%
-# How to word the result
-# ----------------------
-# Give the overall p-value first, and then each effect with its interval and its
-# *corrected* p-value.
-
-latency, amplitude, topography = (row for _, row in comparison.effects.iterrows())
-print(
-    f"The groups differed (permutation test, p = {comparison.pvalue:.1g}).\n"
-    f"Patients responded {1e3 * latency.estimate:.0f} ms later (95% CI {1e3 * latency.ci_low:.0f} "
-    f"to {1e3 * latency.ci_high:.0f}, corrected p = {latency.pvalue_corrected:.1g}),\n"
-    f"at {amplitude.estimate:.0%} of the controls' amplitude (95% CI {amplitude.ci_low:.0%} to "
-    f"{amplitude.ci_high:.0%}, corrected p = {amplitude.pvalue_corrected:.1g}).\n"
-    f"The displacement was {1e3 * topography.estimate:.1f} mm (95% CI "
-    f"{1e3 * topography.ci_low:.1f} "
-    f"to {1e3 * topography.ci_high:.1f}, corrected p = {topography.pvalue_corrected:.1g})."
-)
-
-# %%
-# An effect that is not significant has not been shown to be absent: its interval says how
-# large it could be. Noise draws the amplitude towards 100%. :doc:`/statistics` defines each
-# effect, and says how well it is recovered.
+# :doc:`/statistics` defines each effect, and says how well it is recovered on real recordings.

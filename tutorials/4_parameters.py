@@ -76,7 +76,7 @@ legend = ax.legend()
 
 # %%
 # β = 0 is blind to delays. ``"auto"`` is the mean cost between two frames of one estimate,
-# so it follows the data. The three effects of ``compare_groups`` do not depend on β.
+# so it follows the data. The findings of ``compare_groups`` do not depend on β.
 #
 # The resolution
 # --------------

@@ -9,7 +9,6 @@ belongs? The same functions take ``mne.Evoked``, with distances along the scalp.
 # sphinx_gallery_thumbnail_number = 2
 import tempfile
 
-import matplotlib.pyplot as plt
 import mne
 import numpy as np
 from sklearn.model_selection import cross_val_score
@@ -47,17 +46,13 @@ fig = metric.plot("Pz")
 # %%
 # The comparison
 # --------------
-# Positive and negative potentials are compared separately. A bad channel is interpolated,
-# since silence there would look like a difference. On real recordings, also set ``max_lag``
-# to the longest delay that is plausible: :doc:`/statistics` shows why.
+# The potentials keep their signs. A bad channel is interpolated, since silence there would
+# look like a difference.
 
 evokeds[0].info["bads"] = ["P2"]
 comparison = mne_sta.compare_groups(evokeds, groups, metric, rng=0, verbose=True)
 print(comparison)
-
-fig, axes = plt.subplots(1, 2, figsize=(7, 3), layout="constrained")
-for ax, group in zip(axes, comparison.groups, strict=True):
-    mne_sta.viz.plot_brain(comparison.group_mean(group), title=group, ax=ax)
+fig = comparison.plot_wave()
 
 # %%
 # The displacement is along the scalp, and says nothing of how far the sources moved.

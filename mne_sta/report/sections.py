@@ -109,6 +109,8 @@ def _add_term(page: _Page, term: TermResult, windows: list[str], src: Any, label
         )
     else:
         band = "Bands are 95% intervals, and black bars the significant periods."
+    if term.method["is_power"]:
+        band += " Noise lifts magnitudes, here and in the maps; the tests take that out."
     page.add_figure(
         term.plot_time_courses(show=False),
         "Time courses",

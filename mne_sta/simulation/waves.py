@@ -25,7 +25,7 @@ def simulate_waves(
     lag: float | Mapping[str, float] = 0.0,
     gain: float | Mapping[str, float] = 1.0,
     displacement: float | Mapping[str, float] = 0.0,
-    noise: float | tuple[float, float] = 0.1,
+    noise: float | tuple[float, float] = 0.05,
     waves: Mapping[str, tuple[Any, float, float]] | None = None,
     latency_sd: float = 0.008,
     amplitude_sd: float = 0.25,

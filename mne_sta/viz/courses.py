@@ -7,12 +7,14 @@ from matplotlib.lines import Line2D
 
 from ..source.space import SENSORS
 from ..stats.scores.windows import WHOLE
+from ..utils.typing import Array
 from .style import add_legend, display_factor, display_unit, line_style, shorten
 
 # More bands than this would hide the lines, and more rows of periods the figure.
 _MOST_BANDS, _MOST_ROWS = 8, 6
 # As shares of the axes' height, and of their width for one letter.
 _ROW, _LETTER = 0.06, 0.0095
+_DOTTED: dict[str, Any] = {"linestyle": ":", "linewidth": 1}
 
 
 def draw_courses(ax: Any, term: Any) -> None:
@@ -27,6 +29,11 @@ def draw_courses(ax: Any, term: Any) -> None:
             ax.fill_between(
                 times, np.maximum(low, 0), high, color=style["color"], alpha=0.2, linewidth=0
             )
+        if term.method["is_power"]:
+            ax.axhline(_resting_level(times, course), color=style["color"], **_DOTTED)
+    if term.method["is_power"]:
+        handles.append(Line2D([], [], color="0.3", **_DOTTED))
+        names.append("resting level")
     top = courses[:, 2 if len(courses) <= _MOST_BANDS else 0].max() or 1.0
     ax.margins(x=0)
     if times[0] < 0 < times[-1]:
@@ -42,6 +49,11 @@ def draw_courses(ax: Any, term: Any) -> None:
     over = "sensors" if space.kind == SENSORS else "sources"
     ax.set(xlabel="Time (ms)", ylabel=f"RMS over {over} ({display_unit(space.ch_type)})")
     ax.spines[["top", "right"]].set_visible(False)
+
+
+def _resting_level(times: Array, course: Array) -> float:
+    """Return the level to which noise alone lifts a magnitude, higher in a noisier group."""
+    return float(np.median(course[times < 0]) if times[0] < 0 else np.quantile(course, 0.1))
 
 
 def _draw_windows(ax: Any, term: Any, span: float) -> float:
