@@ -97,7 +97,7 @@ fig = comparison.plot_wave(mt, src)
 # courses. They also catch what none of the three effects describes, such as a wave that only
 # one group has. As in any cluster test, their limits are approximate.
 
-comparison.periods
+comparison.periods.round(4)
 
 # %%
 # Scores

@@ -69,8 +69,8 @@ def components(term: TermResult) -> str:
     notes = [f"Contrast: {name}." for name in term.contrasts if len(term.contrasts) == 1]
     notes.append(
         "The finding rests on the named rows: significant after correction, and no side effect "
-        "of another. “Explains” is a significant effect's share of the difference in its window, net of "
-        "noise. The intervals are not corrected."
+        "of another. “Explains” is a significant effect's share of the difference in its "
+        "window, net of noise. The intervals are not corrected."
     )
     periods = [
         f"Significant period, {row.contrast}: {format_span(row.tmin, row.tmax)}, corrected "

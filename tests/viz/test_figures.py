@@ -135,7 +135,7 @@ def test_embedding_keeps_groups_together_for_raw_negative_sta(comparison, method
     assert (cdist(first, second).min(axis=1) > np.sort(cdist(first, first))[:, 1]).all()
 
 
-@pytest.mark.filterwarnings("ignore:The lag between")
+@pytest.mark.filterwarnings("ignore:This design is too small")
 def test_names_stay_text_and_the_matrix_is_in_blocks(metric):
     groups = ["$x_$", "_b", "$x_$", "_b"]
     found = mne_sta.compare_groups(random_stcs(4), groups, metric, names=["$^$", "b", "c", "d"])
@@ -151,5 +151,5 @@ def test_names_stay_text_and_the_matrix_is_in_blocks(metric):
 def test_alignment_and_effects_are_in_milliseconds(metric, comparison):
     fig = mne_sta.compute_alignment(*random_stcs(2), metric, max_lag=0.02).plot()
     assert_allclose(fig.axes[0].lines[1].get_xydata()[[0, -1]], [[0, 0], [40, 40]], atol=1e-9)
-    points = np.vstack([c.get_offsets() for c in comparison.plot().axes[0].collections[::2]])
+    points = np.vstack([c.get_offsets() for c in comparison.plot().axes[0].collections[:2]])
     assert_allclose(points[:, 1], 1000 * comparison.subjects["latency"])
