@@ -56,8 +56,10 @@ def plan_conditions(
             sharing[identity(path)].append(row)
     shared = [rows for rows in sharing.values() if len(rows) > 1]
     if factor not in columns:
-        changing = [name for name in used if name in columns and _changes(columns, name, shared)]
-        factor = changing[0] if len(changing) == 1 else factor
+        # Not just any column that changes: so does one with a slip in it.
+        counts = {name: _changes(columns, name, shared) for name in used if name in columns}
+        best = [name for name, count in counts.items() if count == max(counts.values()) > 0]
+        factor = best[0] if len(best) == 1 else factor
     # A file that has a row to itself may call its one condition anything.
     names_conditions = factor in columns and (args.within or _changes(columns, factor, shared))
     labels = columns.labels(factor, "--within") if names_conditions or chosen else {}
@@ -127,9 +129,10 @@ def _is_chosen_by_row(columns: Columns, factor: str, args: Namespace, id_column:
     rows = defaultdict(list)
     for row, name in columns.cells(id_column).items():
         rows[fold(name)].append(row)
-    return not args.strata and _changes(columns, factor, list(rows.values()))
+    return not args.strata and _changes(columns, factor, list(rows.values())) > 0
 
 
-def _changes(columns: Columns, name: str, together: list[list[int]]) -> bool:
+def _changes(columns: Columns, name: str, together: list[list[int]]) -> int:
+    """Count the sets of rows within which a column changes."""
     cells = columns.cells(name)
-    return any(len({fold(cells[row]) for row in rows}) > 1 for rows in together)
+    return sum(len({fold(cells[row]) for row in rows}) > 1 for rows in together)

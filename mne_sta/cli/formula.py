@@ -8,6 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from ..stats.formula import parse_formula
+from ..utils.checks import abridge
 from .sheets import clean, column_key
 
 
@@ -40,9 +41,12 @@ def match_formula(formula: str, titles: Sequence[str], factor: str) -> Formula:
     ]
     pattern = "|".join(["`[^`]*`", "'[^']*'", '"[^"]*"', *bare])
     text = re.sub(pattern, quoted, clean(formula), flags=re.IGNORECASE)
+    names = {column_key(title): title for title in titles if column_key(title)} | spellings
     try:
-        parse_formula(text, pd.DataFrame(columns=list((known | spellings).values())))
+        parse_formula(text, pd.DataFrame(columns=list(names.values())))
     except ValueError as error:
+        if "cannot be read" in str(error):
+            raise ValueError(f"{error} The columns are {abridge(names.values(), 12)}.") from error
         if "has no column" not in str(error):
             raise
         raise ValueError(

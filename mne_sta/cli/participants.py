@@ -93,6 +93,8 @@ def read_participants(args: Namespace, problems: Problems) -> Table:
     ]
     _name_repeats(entries, args)
     _find_twins(entries, args, problems)
+    if column_key(conditions.factor) != column_key(subject):  # else a file holds many people
+        _find_shared_files(entries, args, problems)
     _question_people(columns, entries, args)
     return Table(entries, conditions, formula, factor)
 
@@ -203,7 +205,10 @@ def _find_twins(entries: list[Entry], args: Namespace, problems: Problems) -> No
     if args.strata:
         way_out = f"{_REPEATS}."
     if args.case:
-        way_out = "Each person may count once only: choose one condition with --condition."
+        way_out = (
+            "Each person may count once only: choose one condition with --condition, and name "
+            "its column with --within."
+        )
     first_named: dict[str, int] = {}
     first_filed: dict[tuple[str, str | None], int] = {}
     for entry in entries:
@@ -224,11 +229,37 @@ def _find_twins(entries: list[Entry], args: Namespace, problems: Problems) -> No
                 )
 
 
+def _find_shared_files(entries: list[Entry], args: Namespace, problems: Problems) -> None:
+    """Find conditions of one file, and so of one person, that would count as several people."""
+    sharing = defaultdict(list)
+    for entry in entries:
+        if entry.path and entry.condition:
+            sharing[identity(entry.path)].append(entry)
+    for first, *others in sharing.values():
+        for entry in others:
+            is_paired = args.strata and [
+                entry.values.get(name) == first.values.get(name)
+                for name in (args.strata, args.group)
+            ] == [True, False]
+            if (
+                entry.condition != first.condition
+                and entry.person != first.person
+                and not is_paired
+            ):
+                problems.add(
+                    entry.row,
+                    f"{entry.person!r} has another condition of the file of {first.person!r} (row "
+                    f"{first.row}). Give them one id, or name a column that does with --subject. "
+                    f"{_REPEATS}.",
+                )
+
+
 def _question_people(columns: Columns, entries: list[Entry], args: Namespace) -> None:
     """Warn where the rows may belong to other people than the design takes them to."""
     group = next((x for x in entries[0].values if column_key(x) == column_key(args.group)), None)
     n_people = len({entry.person for entry in entries})
-    if args.formula and group and len({(x.person, x.values[group]) for x in entries}) > n_people:
+    cells = {(x.person, x.values[group]) for x in entries if group and x.values[group]}
+    if args.formula and len(cells) > n_people:
         warn(
             f"Some ids have rows in more than one {group}, so it counts as changing within "
             "people. If they are different people, give each an id of their own."

@@ -12,7 +12,7 @@ from ..cohort.reading import Recordings, read_cohort
 from ..utils.checks import abridge, warn
 from .columns import Problems, one_spelling
 from .conditions import check_chosen
-from .levels import order_rows
+from .levels import find_level, order_rows
 from .participants import Entry, Table, read_participants
 
 
@@ -112,4 +112,8 @@ def _order(entries: list[Entry], table: Table, args: Namespace) -> list[int]:
     }
     chosen = {name: table.conditions.chosen for name in factors if name == table.factor}
     references = [text for text in args.reference if text]
-    return order_rows(factors, len(rows), references, chosen if table.conditions.chosen else {})
+    chosen = chosen if table.conditions.chosen else {}
+    if references and not (table.formula or chosen):
+        _, level = find_level(references[-1], factors)
+        return sorted(rows, key=lambda k: factors[args.group][k] != level)
+    return order_rows(factors, len(rows), references, chosen)

@@ -58,13 +58,15 @@ def pick_condition(content: Any, condition: str | None, path: Path, who: str) ->
     # A file may hold each condition's standard error beside its average.
     chosen = [evoked for evoked in named if evoked.kind == "average"] or named
     if len(chosen) != 1:
-        asked = "none was chosen" if condition is None else f"{len(chosen)} are named {condition!r}"
         known = dict.fromkeys(evoked.comment for evoked in content)
-        raise ValueError(
-            f"{who} has the conditions {abridge(known, 10)} in '{path}', and {asked}. Pass "
-            "mne.read_evokeds(fname, condition=...) in place of the path, or on the command line "
-            "--condition NAME, or --formula 'group * condition' for all of them."
+        fault = (
+            "none was chosen. Pass mne.read_evokeds(fname, condition=...) in place of the path. "
+            "On the command line pass --condition NAME, --formula 'group * condition' for all "
+            "of them, or --within COLUMN if a column names them"
+            if condition is None
+            else f"{len(chosen)} are named {condition!r}. Give a name that it has once"
         )
+        raise ValueError(f"{who} has the conditions {abridge(known, 10)} in '{path}', and {fault}.")
     return chosen[0]
 
 

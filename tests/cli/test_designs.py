@@ -153,6 +153,12 @@ def test_runs_of_one_person_are_one_person(run):
     assert "an id of their own" in run(reused, "--formula group --dry-run")
 
 
+def test_a_slip_in_one_cell_is_one_problem(run):
+    table = LONG.copy()
+    table.loc[0, "group"] = "n/a"
+    assert "1 problem:\n  row 2: group is" in run(table, "--formula group*sound", status=1)
+
+
 def test_text_of_a_table_is_never_evaluated(run, tmp_path):
     code = f"open({str(tmp_path / 'ran')!r},'w')"
     table = LONG.replace("patient", f"{{{code}}}").assign(**{code: 1, f"`+{{{code}}}+`": 2})
@@ -198,11 +204,14 @@ def test_errors_come_before_any_solving(run, tmp_path, solved, table, flags, mes
         (BY_FILE, ""),
         (BY_FILE, "--strata participant_id"),
         (PEOPLE.replace("01-ave.fif", "00-ave.fif"), "--condition odd"),
+        (LONG.assign(participant_id=range(32)), "--group sound"),
+        (LONG.assign(participant_id=range(32)), "--formula sound"),
+        (LONG.assign(participant_id=range(32), site=1), "--within sound --strata site"),
         (PEOPLE, "--group condition"),
         (PEOPLE, "--group condition --strata group"),
     ],
 )
-def test_a_plain_comparison_refuses_repeated_rows(run, table, flags):
+def test_repeated_rows_never_count_as_several_people(run, table, flags):
     said = run(table, flags, status=1)
     assert "--formula" in said and "fit_model" in said
 
@@ -210,6 +219,8 @@ def test_a_plain_comparison_refuses_repeated_rows(run, table, flags):
 def test_a_plain_comparison_takes_its_conditions_from_any_table(run):
     paired = "--strata participant_id --dry-run"
     assert run(PEOPLE, f"--group condition {paired}").count("stratum=07") == 2
+    coded = LONG.assign(code=LONG["participant_id"], participant_id=range(32))
+    assert run(coded, "--group sound --strata code --dry-run").count("stratum=07") == 2
     assert run(LONG, f"--group sound {paired}").count("stratum=07") == 2
     assert (
         run(BY_FILE.rename(columns={"sound": "condition"}), "--cond odd --dry-run").count("_odd-")

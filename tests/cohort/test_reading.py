@@ -42,3 +42,22 @@ def test_waveforms_on_disk_are_the_data(metric, monkeypatch):
     found = prepare_cohort(stcs, metric, Options(), keep_waveforms=True).waveforms
     assert isinstance(found[0].base.base, np.memmap)
     assert_array_equal(found, [stc.data.T.astype(np.float32) for stc in stcs])
+
+
+def test_files_are_split_into_the_conditions_that_they_hold(tmp_path, evokeds):
+    for evoked, comment in zip(evokeds, "abc", strict=True):
+        evoked.comment, evoked.nave = comment, ord(comment)
+    paths = [tmp_path / "p-ave.fif", tmp_path / "q-ave.fif"]
+    mne.write_evokeds(paths[0], evokeds)
+    mne.write_evokeds(paths[1], evokeds[1:])
+    assert read_cohort(paths, split=True).names == ["p a", "p b", "p c", "q b", "q c"]
+    chosen = read_cohort(paths, split=["c", "a"])
+    assert chosen.origins == [(0, "c"), (0, "a"), (1, "c")]
+    assert [chr(int(one.nave)) for one in chosen] == ["c", "a", "c"]
+    with pytest.raises(ValueError, match="'q' has the conditions 'b', 'c' .* none of 'a'"):
+        read_cohort(paths, split=["a"])
+
+
+def test_repeated_names_point_to_the_model(evokeds):
+    with pytest.raises(ValueError, match="'p' more than once.*fit_model with subject="):
+        read_cohort(evokeds, names=["p", "q", "p"])
