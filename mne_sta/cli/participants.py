@@ -258,8 +258,8 @@ def _question_people(columns: Columns, entries: list[Entry], args: Namespace) ->
     """Warn where the rows may belong to other people than the design takes them to."""
     group = next((x for x in entries[0].values if column_key(x) == column_key(args.group)), None)
     n_people = len({entry.person for entry in entries})
-    cells = {(x.person, x.values[group]) for x in entries if group and x.values[group]}
-    if args.formula and len(cells) > n_people:
+    memberships = {(x.person, x.values[group]) for x in entries if group and x.values[group]}
+    if args.formula and len(memberships) > n_people:
         warn(
             f"Some ids have rows in more than one {group}, so it counts as changing within "
             "people. If they are different people, give each an id of their own."
