@@ -269,7 +269,8 @@ def solve_table(
 ) -> StaTable:
     """Compare all estimates or, given ``n_rows``, those with the rest, as the options say."""
     options, log = cohort.options, mne.utils.logger
-    if advice := advise_landmarks(cohort, n_rows):
+    # The forecast knows this machine only.
+    if options.client is None and (advice := advise_landmarks(cohort, n_rows)):
         log.info(advice)
     with cohort.frame_costs() as source:
         table = sta_table(
