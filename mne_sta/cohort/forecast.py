@@ -12,13 +12,14 @@ from .frames import Cohort
 _SECONDS_PER_NODE = 4e-8
 # What "auto" is taken to need.
 _USUAL_LANDMARKS = 200
+_ADVICE = "With {}, most cohorts of this size take a fraction of the time, to within 1%."
 
 
 def expected_time(cohort: Cohort) -> str:
     """Say in a few sentences how long the matrix will take."""
     landmarks, n_frames = cohort.options.landmarks, len(cohort.frames) * len(cohort.grid.times)
     n_solves = certified = _n_pairs(cohort) * _frame_pairs(cohort)
-    proviso = advise_landmarks(cohort, flag="--landmarks auto")
+    proviso = _ADVICE.format("--landmarks auto") if advise_landmarks(cohort) else ""
     if landmarks == "auto" and _landmarks_are_tried(cohort):
         n_solves = min(n_frames * _USUAL_LANDMARKS, certified)
         proviso = f"If landmarks prove too coarse, all pairs take {_duration(cohort, certified)}."
@@ -38,17 +39,13 @@ def landmarks_may_help(cohort: Cohort, n_rows: int | None = None) -> bool:
     return cohort.options.landmarks is None and _landmarks_are_tried(cohort, n_rows)
 
 
-def advise_landmarks(
-    cohort: Cohort, n_rows: int | None = None, flag: str = "landmarks='auto'"
-) -> str:
+def advise_landmarks(cohort: Cohort, n_rows: int | None = None) -> str:
     """Point to landmarks if the run will be long without them."""
     n_solves = _n_pairs(cohort, n_rows) * _frame_pairs(cohort)
     if not landmarks_may_help(cohort, n_rows) or _seconds(cohort, n_solves) < LONG:
         return ""
-    return (
-        f"Solving all pairs here takes {_duration(cohort, n_solves)}. With {flag}, entries "
-        "are within 1%, and most cohorts of this size take a fraction of that."
-    )
+    advice = _ADVICE.format("landmarks='auto'")
+    return f"Solving all pairs takes {_duration(cohort, n_solves)}. {advice}"
 
 
 def _landmarks_are_tried(cohort: Cohort, n_rows: int | None = None) -> bool:

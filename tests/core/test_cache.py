@@ -44,9 +44,9 @@ def test_cache_solves_only_what_is_new(metric, tmp_path, solved):
 
 
 def test_another_grouping_solves_nothing(metric, tmp_path, solved):
-    compare_groups(random_stcs(6), list("aaabbb"), metric, cache=tmp_path)
+    compare_groups(random_stcs(8), list("aaaabbbb"), metric, cache=tmp_path)
     solved.clear()
-    compare_groups(random_stcs(6), list("ababab"), metric, cache=tmp_path, scale="subject")
+    compare_groups(random_stcs(8), list("abababab"), metric, cache=tmp_path, scale="subject")
     assert not solved
 
 
