@@ -1,4 +1,4 @@
-"""Time a call here and in an earlier commit, each in a process of its own."""
+"""Run a function with the package as it was at an earlier commit, in another process."""
 
 import io
 import os
@@ -17,23 +17,23 @@ COMMIT = "9e51499"
 
 
 def timed(name, *args, **options):
-    """Return the seconds of a function of the package, set-up included, and its values."""
+    """Return the seconds of a function of the package (elapsed, processor), and its values."""
     import numpy as np
 
     import mne_sta
     from mne_sta.backends import solver
 
     function = attrgetter(name)(mne_sta)
-    solver._solvers.clear()
-    start = time.perf_counter()
+    solver._solvers.clear()  # so that each run pays for its set-up
+    start = time.perf_counter(), time.process_time()
     with warnings.catch_warnings(action="ignore"):
         values = function(*args, **options)
-    return time.perf_counter() - start, np.asarray(values)
+    return np.subtract((time.perf_counter(), time.process_time()), start), np.asarray(values)
 
 
 @contextmanager
 def earlier():
-    """Provide ``timed`` for the package as it was at ``COMMIT``."""
+    """Provide ``call(function, *args, **options)``, for functions that can be imported."""
     archive = subprocess.run(
         ["git", "archive", COMMIT, "mne_sta"], cwd=Path(__file__).parents[1], capture_output=True
     )
@@ -49,8 +49,8 @@ def earlier():
             stdout=subprocess.PIPE,
         ) as worker:
 
-            def call(*args, **options):
-                pickle.dump((args, options), worker.stdin)
+            def call(function, *args, **options):
+                pickle.dump((function, args, options), worker.stdin)
                 worker.stdin.flush()
                 return pickle.load(worker.stdout)
 
@@ -66,8 +66,8 @@ def serve(folder):
     mne.set_log_level("error")
     assert Path(mne_sta.__file__).is_relative_to(folder)
     while sys.stdin.buffer.peek(1):
-        args, options = pickle.load(sys.stdin.buffer)
-        pickle.dump(timed(*args, **options), answers)
+        function, args, options = pickle.load(sys.stdin.buffer)
+        pickle.dump(function(*args, **options), answers)
         answers.flush()
 
 

@@ -9,6 +9,8 @@ objective, which gets there soonest, and its self-terms are not counted against 
 import argparse
 import time
 import warnings
+from functools import partial
+from operator import attrgetter
 
 import numpy as np
 import ot
@@ -54,15 +56,19 @@ def workloads():
     yield "real EEG less its mean, one part", centred, template, 50
 
 
-def two_sets(frames):
+def two_sets(frames, side=SIDE):
     frames = frames[np.random.default_rng(0).permutation(len(frames))[: 2 * SIDE]]
     assert len(np.unique(frames, axis=0)) == len(frames)
-    return np.split(frames / frames.sum(axis=1).mean(), 2)
+    return [half[:side] for half in np.split(frames / frames.sum(axis=1).mean(), 2)]
 
 
 def time_ours(x, y, cost, run=timed, **options):
     seconds, values = run("core.sinkhorn_divergence", x, y, cost, epsilon=EPSILON, **options)
     return seconds / values.size, values
+
+
+def gain(ours, old):
+    return {"gain": f"{old[0] / ours[0]:.2f}×", "in processor time": f"{old[1] / ours[1]:.2f}×"}
 
 
 def pot(x, y, cost, n_iterations):
@@ -127,19 +133,19 @@ def compare(x, y, cost, before):
     """Time all in turns, so that a busy moment of the machine slows all."""
     few = x[:N_BATCHES], y[:BATCH]
     exact, counts = prepare_pot(*few, cost)
-    times, deadline = [], time.perf_counter() + SECONDS_PER_ROW
+    times, deadline = [], time.perf_counter() + SECONDS_PER_ROW * (len(x) / SIDE) ** 2
     while time.perf_counter() < deadline:
         seconds, values = time_ours(x, y, cost)
         times.append((seconds, time_ours(x, y, cost, before)[0], time_pot(*few, cost, counts)))
-    ours, old, peer = np.median(times, axis=0)
+    ours, old, peer = (np.median(column, axis=0) for column in zip(*times, strict=True))
     error = np.abs(values[:N_BATCHES, :BATCH] - exact)
     return {
-        "mne-sta": f"{1e6 * ours:.1f} µs",
-        COMMIT: f"{1e6 * old:.1f} µs",
-        "gain": f"{old / ours:.2f}×",
+        "mne-sta": f"{1e6 * ours[0]:.1f} µs",
+        COMMIT: f"{1e6 * old[0]:.1f} µs",
+        **gain(ours, old),
         "POT": f"{1e3 * peer:.1f} ms",
         "POT's iterations": f"{np.mean(counts):.0f}",
-        "ratio": f"{peer / ours:.0f}×",
+        "ratio": f"{peer / ours[0]:.0f}×",
         "largest relative error": f"{np.max(error / np.abs(exact)):.1e}",
         "share of the promise": f"{np.max(error / allowance(exact, *few, GAMMA, TOL)):.2f}",
     }
@@ -148,20 +154,20 @@ def compare(x, y, cost, before):
 def calls(loads):
     """Yield a name, how often to repeat, and a whole call."""
     _, focal, cost, _ = next(load for load in loads if load[0].startswith("focal"))
-    x, y = (frames[:128] for frames in two_sets(focal))
+    x, y = two_sets(focal, 128)
     yield (
         "128 × 128 focal frames",
-        5,
+        3,
         ("core.sinkhorn_divergence", x, y, cost),
         {"epsilon": EPSILON},
     )
-    stcs = eeg_cohort(7)[0]
+    stcs = eeg_cohort(5)[0]
     for stc in stcs:
         stc.data = stc.data - stc.data.mean(axis=0)
-    yield "14 people's signed sources", 1, ("compute_dissimilarity", stcs, "fsaverage"), {}
+    yield "10 people's signed sources", 1, ("compute_dissimilarity", stcs, "fsaverage"), {}
     evokeds = read_cohort()[0]
     people = evokeds[:20] + evokeds[-20:]
-    yield "40 people's sensors", 3, ("compute_dissimilarity", people, people[0].info), {}
+    yield "40 people's sensors", 2, ("compute_dissimilarity", people, people[0].info), {}
 
 
 def compare_call(repeats, args, options, before):
@@ -169,9 +175,9 @@ def compare_call(repeats, args, options, before):
     ours, old = np.median([[seconds for seconds, _ in turns] for turns in rounds], axis=0)
     (_, found), (_, expected) = rounds[0]
     return {
-        "mne-sta": f"{ours:.1f} s",
-        COMMIT: f"{old:.1f} s",
-        "gain": f"{old / ours:.2f}×",
+        "mne-sta": f"{ours[0]:.1f} s",
+        COMMIT: f"{old[0]:.1f} s",
+        **gain(ours, old),
         "largest relative difference": f"{np.max(abs(found - expected) / (expected + 1e-30)):.1e}",
     }
 
@@ -215,38 +221,42 @@ def has_gpu():
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", default="", help="run the rows whose names contain this")
-    only = parser.parse_args().only
+    parser.add_argument(
+        "--side", type=int, default=SIDE, choices=(BATCH, SIDE), help="frames a set"
+    )
+    only, side = attrgetter("only", "side")(parser.parse_args())
     print_machine()
     loads, rows, whole = list(workloads()), [], []
-    with earlier() as before:
+    with earlier() as call:
+        before = partial(call, timed)
         warm_up(timed)
         warm_up(before)
-        for name, *call in calls(loads):
+        for name, *job in calls(loads):
             if only in name:
-                whole.append({"call": name, **compare_call(*call, before)})
+                whole.append({"call": name, **compare_call(*job, before)})
                 print(*whole[-1].values(), sep=", ", flush=True)
         loads = [load for load in loads if only in load[0]]
         for name, frames, cost, must in loads:
-            x, y = two_sets(frames)
+            x, y = two_sets(frames, side)
             row = {"workload": name, "required": f"{must}×", **compare(x, y, cost, before)}
             if has_gpu():
-                row["CuPy"] = f"{1e6 * time_ours(x, y, cost, backend='cupy')[0]:.1f} µs"
+                row["CuPy"] = f"{1e6 * time_ours(x, y, cost, backend='cupy')[0][0]:.1f} µs"
             rows.append(row)
             print(*row.values(), sep=", ", flush=True)
     for table in filter(None, (whole, rows)):
         print_table(table)
     if loads:
-        report_peak(*loads[0][:3])
+        report_peak(*loads[0][:3], side)
 
 
-def report_peak(name, frames, cost):
+def report_peak(name, frames, cost, side):
     kernel, one, two = kernel_gflops(cost), gemm_gflops(1), gemm_gflops(2)
     print(f"\nOne thread: kernel product {kernel:.0f} GFLOP/s, float32 GEMM {one:.0f}")
     print(f"The kernel reaches {kernel / one:.0%} of the GEMM peak")
-    x, y = two_sets(frames)
+    x, y = two_sets(frames, side)
     fixed = time_pot(x[:1], y[:BATCH], cost, [1])
     print(f"POT takes {1e3 * fixed:.1f} ms a pair for one iteration and its transport cost")
-    single, double = (time_ours(x, y, cost, n_jobs=n)[0] for n in (1, 2))
+    single, double = (time_ours(x, y, cost, n_jobs=n)[0][0] for n in (1, 2))
     print(f"Two threads over one: {single / double:.2f} on {name}, {two / one:.2f} for GEMM")
 
 
