@@ -6,8 +6,7 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
-from common import eeg_cohort, print_table
-from release import COMMIT, earlier
+from common import RELEASE, eeg_cohort, last_release, print_table
 
 import mne_sta
 from mne_sta.backends.device import CupyDevice
@@ -36,15 +35,13 @@ def count(x, y, cost):
 
 
 def main():
-    from gpu import count  # by its module's name, under which the other process finds it
-
     stcs = eeg_cohort(N_PEOPLE)[0]
     cost = mne_sta.compute_ground_metric(mne_sta.datasets.template_src(), hemi="lh").cost
     frames = np.zeros((sum(len(stc.times) for stc in stcs), 642))
     frames[:, stcs[0].vertices[0]] = np.vstack([stc.lh_data.T for stc in stcs])
     x, y = np.split(frames / frames.sum(axis=1).mean(), 2)
-    with earlier() as before:
-        results = {COMMIT: before(count, x, y, cost), "now": count(x, y, cost)}
+    with last_release() as before:
+        results = {RELEASE: before(count, x, y, cost), "now": count(x, y, cost)}
     exact = mne_sta.core.sinkhorn_divergence(x[:20], y, cost, epsilon=10 / 642, tol=1e-7)
     print(f"{len(x)} × {len(y)} frames of real EEG")
     print_table(

@@ -14,8 +14,15 @@ from operator import attrgetter
 
 import numpy as np
 import ot
-from common import allowance, best_time, eeg_cohort, print_machine, print_table
-from release import COMMIT, earlier, timed
+from common import (
+    RELEASE,
+    allowance,
+    best_time,
+    eeg_cohort,
+    last_release,
+    print_machine,
+    print_table,
+)
 from sensors import read_cohort
 from threadpoolctl import threadpool_limits
 
@@ -60,6 +67,16 @@ def two_sets(frames, side=SIDE):
     frames = frames[np.random.default_rng(0).permutation(len(frames))[: 2 * SIDE]]
     assert len(np.unique(frames, axis=0)) == len(frames)
     return [half[:side] for half in np.split(frames / frames.sum(axis=1).mean(), 2)]
+
+
+def timed(name, *args, **options):
+    """Return the seconds of a function of the package (elapsed, processor), and its values."""
+    function = attrgetter(name)(mne_sta)
+    solver._solvers.clear()  # so that each run pays for its set-up
+    start = time.perf_counter(), time.process_time()
+    with warnings.catch_warnings(action="ignore"):
+        values = function(*args, **options)
+    return np.subtract((time.perf_counter(), time.process_time()), start), np.asarray(values)
 
 
 def time_ours(x, y, cost, run=timed, **options):
@@ -141,7 +158,7 @@ def compare(x, y, cost, before):
     error = np.abs(values[:N_BATCHES, :BATCH] - exact)
     return {
         "mne-sta": f"{1e6 * ours[0]:.1f} µs",
-        COMMIT: f"{1e6 * old[0]:.1f} µs",
+        RELEASE: f"{1e6 * old[0]:.1f} µs",
         **gain(ours, old),
         "POT": f"{1e3 * peer:.1f} ms",
         "POT's iterations": f"{np.mean(counts):.0f}",
@@ -176,7 +193,7 @@ def compare_call(repeats, args, options, before):
     (_, found), (_, expected) = rounds[0]
     return {
         "mne-sta": f"{ours[0]:.1f} s",
-        COMMIT: f"{old[0]:.1f} s",
+        RELEASE: f"{old[0]:.1f} s",
         **gain(ours, old),
         "largest relative difference": f"{np.max(abs(found - expected) / (expected + 1e-30)):.1e}",
     }
@@ -227,7 +244,7 @@ def main():
     only, side = attrgetter("only", "side")(parser.parse_args())
     print_machine()
     loads, rows, whole = list(workloads()), [], []
-    with earlier() as call:
+    with last_release() as call:
         before = partial(call, timed)
         warm_up(timed)
         warm_up(before)

@@ -17,8 +17,9 @@ from .problems import Mix, Problems, log_masses, split
 from .threads import Threads
 
 _ANCHOR_RTOL, _ANCHOR_ATOL, _ANCHOR_ITERATIONS = 1e-3, 1e-5, 40
-# Each anchor costs one solve for each frame of the other side.
-_PAIRS_PER_SOLVE = 5
+# Each anchor costs one solve for each frame of the other side. Frames that lie far apart,
+# by their mean squared Hellinger distance from their centre, repay more of that.
+_PAIRS_PER_SOLVE_IF_ALIKE, _PAIRS_PER_SOLVE_IF_APART, _APART = 20, 5, 0.15
 _MOST_ANCHORS = 16
 # On fewer nodes an iteration is so cheap that half as many anchors are best.
 _FEW_NODES = 150
@@ -74,8 +75,14 @@ def plan_starts(
         return Starts(*cold_starts(x, y), np.zeros(len(pairs[0])))
     room = _MOST_TABLE_VALUES / ((n_x + n_y) * n_nodes)
     most = _MOST_ANCHORS if n_nodes >= _FEW_NODES else _MOST_ANCHORS // 2
-    n_anchors = int(np.clip(min(pairs_per_frame / _PAIRS_PER_SOLVE, room), 1, most))
-    (u, u_of), (v, v_of) = threads.map(lambda side: _cluster(side, patches, n_anchors), (x, y))
+    roots = [
+        np.sqrt(side.masses @ patches.shares.T if patches.gain else _pool(side.masses))
+        for side in (x, y)
+    ]
+    are_apart = min(one.var(axis=0).sum() for one in roots) > _APART
+    pairs_per_solve = _PAIRS_PER_SOLVE_IF_APART if are_apart else _PAIRS_PER_SOLVE_IF_ALIKE
+    n_anchors = int(np.clip(min(pairs_per_frame / pairs_per_solve, room), 1, most))
+    (u, u_of), (v, v_of) = _cluster(x, roots[0], n_anchors), _cluster(y, roots[1], n_anchors)
 
     def table(rows: Frames, columns: Frames, starts: tuple[Mix, Mix], reach: Array) -> Array:
         i, j = np.divmod(np.arange(reach.size), reach.shape[1])
@@ -165,9 +172,8 @@ def _least_mix(products: Array) -> Array:
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-def _cluster(frames: Frames, patches: Patches, n_clusters: int) -> tuple[Frames, Array]:
+def _cluster(frames: Frames, roots: Array, n_clusters: int) -> tuple[Frames, Array]:
     """Run k-means in Hellinger's distance, from seeds that involve no chance."""
-    roots = np.sqrt(frames.masses @ patches.shares.T if patches.gain else _pool(frames.masses))
     centres = roots.mean(axis=0, keepdims=True)
     labels = np.zeros(len(roots), int)
     for _ in range(n_clusters - 1):

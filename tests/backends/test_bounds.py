@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from backends.cases import varied_frames
 from helpers import plane_cost, pot_plan, random_frames
 from numpy.testing import assert_allclose, assert_array_equal
 
-from backends.cases import varied_frames
 from mne_sta import core
 from mne_sta.backends import solver
 from mne_sta.backends.geometry import DenseGeometry
@@ -15,6 +15,7 @@ from mne_sta.backends.threads import start_threads
 COST = plane_cost(60)
 
 
+@pytest.mark.filterwarnings("ignore:If reg_type = entropy")
 @pytest.mark.parametrize("gamma", [0.05, 1.0, 50.0])
 @pytest.mark.parametrize("atol", [0.1, 1e-2, 1e-3])
 def test_pairs_that_stop_early_are_within_their_tolerance(gamma, atol):
@@ -61,9 +62,9 @@ def test_empty_nodes_of_other_pairs_change_nothing():
 
 
 def test_mixed_anchors_save_iterations():
-    weights = np.random.default_rng(0).dirichlet(np.ones(4), 120)
+    weights = np.random.default_rng(0).dirichlet(np.ones(4), 400)
     frames = weights @ random_frames(4, 60) ** 2
-    shapes = solver.Shapes(frames / frames.sum(axis=1, keepdims=True), np.zeros(120))
+    shapes = solver.Shapes(frames / frames.sum(axis=1, keepdims=True), np.zeros(400))
     made = solver.get_solver(DenseGeometry(COST), 0.03, 1.0, "numba")
 
     def iterations(pairs):
@@ -71,5 +72,5 @@ def test_mixed_anchors_save_iterations():
             found = made.solve(shapes, shapes, pairs, solver.Accuracy(0.0, 1e-5), threads)
         return found.n_iterations.mean()
 
-    i, j = np.divmod(np.arange(3600), 60)
-    assert iterations((i, j + 60)) < 0.6 * iterations((np.arange(60), np.arange(60, 120)))
+    i, j = np.divmod(np.arange(200**2), 200)
+    assert iterations((i, j + 200)) < 0.6 * iterations((np.arange(200), np.arange(200, 400)))
