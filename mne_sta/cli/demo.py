@@ -24,7 +24,7 @@ _Study = tuple[list[Any], list[str], GroupComparison]
 
 def run(args: Namespace) -> None:
     """Simulate, compare and print."""
-    usual = 30 if args.clinical else 10
+    usual = 20 if args.clinical else 10
     asked = usual if args.n_per_group is None else args.n_per_group
     n_per_group = check_count("--n-per-group", asked, least=2)
     if args.out:

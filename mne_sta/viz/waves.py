@@ -31,7 +31,7 @@ def plot_wave(term: Any, window: str | None, src: Any, show: bool, labels: Any =
     has_maps = src is not None or term.pictures.space.kind == SENSORS
     maps = WaveMaps(term, window, src, labels) if has_maps else None
     heights = [*(maps.heights if maps else []), _SCORES_HEIGHT]
-    fig = plt.figure(figsize=(_WIDTH, sum(heights) + 0.4), layout="constrained")
+    fig: Any = plt.figure(figsize=(_WIDTH, sum(heights) + 0.4), layout="constrained")
     *above, below = np.ravel(fig.subfigures(len(heights), height_ratios=heights))
     if maps:
         maps.draw(above)
@@ -52,7 +52,7 @@ def plot_scores(term: Any, window: str | None, ax: Any, show: bool) -> Any:
 
 def plot_terms(terms: Sequence[Any], show: bool) -> Any:
     """Draw a row of scores for each term, in its clearest window."""
-    fig = plt.figure(figsize=(_WIDTH, (_SCORES_HEIGHT + 0.3) * len(terms)), layout="constrained")
+    fig: Any = plt.figure(figsize=(_WIDTH, (_SCORES_HEIGHT + 0.3) * len(terms)), layout="constrained")
     for part, term in zip(np.ravel(fig.subfigures(len(terms))), terms, strict=True):
         window = choose_window(term, None)
         draw_scores(part.subplots(1, len(WORDING)), term, window)

@@ -6,7 +6,7 @@ from mne_sta.cli import main
 
 @pytest.mark.filterwarnings("ignore:OpenGL is not", "default:The noise differs")
 def test_the_clinical_demo_names_both_effects_and_nothing_else(tmp_path):
-    assert main(["demo", "--clinical", "--n-per-group", "30", "--out", str(tmp_path)]) == 0
+    assert main(["demo", "--clinical", "--n-per-group", "20", "--out", str(tmp_path)]) == 0
     v1, mt = pd.read_csv(tmp_path / "components.tsv", sep="\t").query("named").itertuples()
     assert v1.effect == "latency" and v1.tmin < 0.09 < v1.tmax < 0.19
     assert mt.effect == "amplitude" and 0.09 < mt.tmin < 0.19 < mt.tmax
