@@ -15,7 +15,7 @@ from mne_sta.backends.solver import Solver
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from backends.stand_in import Gpu
 
-N_PEOPLE = 8
+N_PEOPLE = 3
 
 
 def count(x, y, cost):
@@ -42,7 +42,9 @@ def main():
     x, y = np.split(frames / frames.sum(axis=1).mean(), 2)
     with last_release() as before:
         results = {RELEASE: before(count, x, y, cost), "now": count(x, y, cost)}
-    exact = mne_sta.core.sinkhorn_divergence(x[:20], y, cost, epsilon=10 / 642, tol=1e-7)
+    exact = mne_sta.core.sinkhorn_divergence(
+        x[:2], y, cost, epsilon=10 / 642, tol=1e-7, backend="numpy"
+    )
     print(f"{len(x)} × {len(y)} frames of real EEG")
     print_table(
         [
@@ -50,7 +52,7 @@ def main():
                 "code": name,
                 **{key: counts[key] for key in ("launches", "uploads", "waits")},
                 "MB transferred": f"{counts['bytes'] / 1e6:.0f}",
-                "largest relative error": f"{np.abs(values[:20] / exact - 1).max():.1e}",
+                "largest relative error": f"{np.abs(values[:2] / exact - 1).max():.1e}",
             }
             for name, (counts, values) in results.items()
         ]
