@@ -69,7 +69,7 @@ fig = comparison.plot_time_courses()
 # Components
 # ----------
 # Each window has a row for latency (in seconds), amplitude (a ratio) and topography (in
-# metres). One change often makes several rows significant: a weaker MT also moves the map
+# metres). One change often makes several rows significant: a weaker MT can also move the map
 # of the whole response towards V1. ``explained`` is the share of the window's difference that
 # an effect accounts for, and ``named`` marks the rows that are significant and no side
 # effect. Report those.

@@ -1,6 +1,5 @@
 """The mean maps of one wave, and their differences."""
 
-import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from ..source.space import SENSORS
 from .canvas import Canvas
 from .colours import Scale
-from .style import display_unit, shorten
+from .style import display_unit, wrap
 
 _MOST_CELLS, _MOST_CONTRASTS = 12, 6
 
@@ -28,7 +27,8 @@ class WaveMaps:
         # An estimate shares a node's value among its vertices, and these are of one vertex.
         sizes = 1 if space.kind == SENSORS else space.node_sizes
         self._canvas = Canvas(space.to_estimate(frames * sizes, 0.0, 1.0), src, labels=labels)
-        self._names = [*map(shorten, cells), *(_wrapped(contrasts[k]) for k in kept)]
+        width = 20 if space.kind == SENSORS else 50
+        self._names = [wrap(name, width) for name in [*cells, *(contrasts[k] for k in kept)]]
         self._blocks = np.split(np.arange(len(frames)), [len(cells)])
         unit = display_unit(space.ch_type)
         self._units = [
@@ -59,18 +59,15 @@ class WaveMaps:
             scale = Scale.fit(values, clim, None, unit)
             n_columns = min(self._n_columns, len(block))
             axes = np.ravel(part.subplots(-(-len(block) // n_columns), n_columns))
+            size = "small" if n_columns > 3 else "medium"
             for ax in axes:
                 ax.set_axis_off()
             for ax, index in zip(axes, block, strict=False):
                 canvas.draw(ax, index, scale, (np.zeros(0, int), canvas.places[:0]))
-                ax.set_title(self._names[index], parse_math=False, fontsize="medium")
+                ax.set_title(self._names[index], parse_math=False, fontsize=size)
             shrink = 0.8 * n_columns / len(axes)
             bar = part.colorbar(scale.mappable, ax=axes, shrink=shrink, aspect=14, pad=0.02)
             bar.set_label(unit, fontsize="small")
-
-
-def _wrapped(contrast: str) -> str:
-    return textwrap.fill(contrast, 24, max_lines=3, placeholder="…")
 
 
 def _shown(count: int, total: int) -> str:

@@ -10,7 +10,7 @@ from scipy import stats
 from ..cohort.labels import encode
 from ..stats.results.wording import WORDING, format_interval, format_p
 from ..utils.typing import Array
-from .style import add_legend, display_factor, display_unit, group_style, set_levels, shorten
+from .style import add_legend, display_factor, display_unit, group_style, set_levels, shorten, wrap
 
 _LABELS = {
     "latency": "After the mean (ms)",
@@ -154,5 +154,5 @@ def _title(term: Any, row: Any) -> str:
     if hasattr(row, "percentile"):
         lines.append(f"percentile {row.percentile:.1f}")
     if len(term.contrasts) > 1:
-        lines.append(shorten(row.contrast))
+        lines.append(wrap(row.contrast, 34))
     return "\n".join(lines)

@@ -1,5 +1,6 @@
 """What all figures share: colours, axes, and text that stays text."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -65,6 +66,12 @@ def shorten(label: Any) -> str:
     """Cut a name that would crowd out the figure."""
     text = str(label)
     return text if len(text) <= _LONGEST_LABEL else f"{text[:14]}…{text[-16:]}"
+
+
+def wrap(name: str, width: int) -> str:
+    """Break a name into lines. Each side of a contrast is cut apart, so that both show."""
+    steps = (" vs ".join(map(shorten, step.split(" vs "))) for step in name.split(" × "))
+    return " ×\n".join(textwrap.fill(step, width) for step in steps)
 
 
 def set_names(axis: Any, places: Any, names: Sequence[Any], **kwargs: Any) -> None:

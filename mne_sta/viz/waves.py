@@ -52,7 +52,9 @@ def plot_scores(term: Any, window: str | None, ax: Any, show: bool) -> Any:
 
 def plot_terms(terms: Sequence[Any], show: bool) -> Any:
     """Draw a row of scores for each term, in its clearest window."""
-    fig: Any = plt.figure(figsize=(_WIDTH, (_SCORES_HEIGHT + 0.3) * len(terms)), layout="constrained")
+    fig: Any = plt.figure(
+        figsize=(_WIDTH, (_SCORES_HEIGHT + 0.3) * len(terms)), layout="constrained"
+    )
     for part, term in zip(np.ravel(fig.subfigures(len(terms))), terms, strict=True):
         window = choose_window(term, None)
         draw_scores(part.subplots(1, len(WORDING)), term, window)
