@@ -245,7 +245,10 @@ def main():
     print_machine()
     loads, rows, whole = list(workloads()), [], []
     with last_release() as call:
-        before = partial(call, timed)
+
+        def before(*args, **options):
+            return call(partial(timed, *args, **options))
+
         warm_up(timed)
         warm_up(before)
         for name, *job in calls(loads):
