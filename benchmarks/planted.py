@@ -26,6 +26,10 @@ class Pool:
     # The change of the late waves ramps in over these times.
     ramp: tuple[float, float]
 
+    def draw_noise(self, rng, count):
+        signs = rng.choice([-1, 1], (count, 1, 1))
+        return signs * self.noise[rng.permutation(len(self.noise))[np.arange(count) % len(self.noise)]]
+
     def drifts(self, noise):
         smooth = gaussian_filter1d(noise, 0.06 * self.info["sfreq"], axis=-1)
         return smooth - smooth[..., self.times <= 0].mean(axis=-1, keepdims=True)
@@ -41,7 +45,11 @@ class Pool:
         return CubicSpline(self.times, data, axis=-1)(asked)
 
     def turned(self, data, degrees):
-        """Turn the field about the front-back axis, with spherical splines."""
+        return self._turn(degrees) @ data
+
+    @cache  # noqa: B019
+    def _turn(self, degrees):
+        """Return what turns a field about the front-back axis, by spherical splines."""
         places = self.positions - self.centre
         places /= np.linalg.norm(places, axis=1, keepdims=True)
         orders = np.arange(1, 30)
@@ -51,14 +59,14 @@ class Pool:
             return eval_legendre(orders, cosines) @ ((2 * orders + 1) / (orders**2 + orders) ** 3)
 
         sources = Rotation.from_euler("y", degrees, degrees=True).apply(places)
-        field = (spline(sources) + 1) @ np.linalg.inv(spline(places) + 1) @ data
-        return field - field.mean(axis=-2, keepdims=True)
+        field = (spline(sources) + 1) @ np.linalg.inv(spline(places) + 1)
+        return field - field.mean(axis=0)
 
-    def wave(self, time, width, seed):
+    def wave(self, time, width, rng):
         """Return a wave whose map is that of one of the pool's peaks or slopes."""
         mean = self.responses.mean(axis=0)
         strength = np.linalg.norm(mean, axis=0)
-        sample = np.random.default_rng(seed).choice(np.flatnonzero(strength > strength.max() / 2))
+        sample = rng.choice(np.flatnonzero(strength > strength.max() / 2))
         course = np.exp(-(((self.times - time) / width) ** 2) / 2)
         return np.outer(mean[:, sample] / strength[sample] * strength.max(), course)
 
@@ -70,6 +78,10 @@ class Pool:
     def centre(self):
         places = np.column_stack([2 * self.positions, np.ones(len(self.positions))])
         return np.linalg.lstsq(places, (self.positions**2).sum(axis=1))[0][:3]
+
+    @cached_property
+    def adjacency(self):
+        return mne.channels.find_ch_adjacency(self.info, "eeg")[0]
 
     @cached_property
     def src(self):

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 
 from ...utils.typing import Array
 from ..design import basis
@@ -89,7 +90,7 @@ def fit_gains(columns: Array, gains: Array, exponent: int) -> Array:
     return logs - logs.mean()
 
 
-def log_ratio(contrast: Contrast, fit: Fit, exponent: int) -> Array:
+def log_ratio(contrast: Contrast, fit: Fit, sizes: Array, exponent: int) -> Array:
     """Return the logarithm of the ratio of gains, and its interval.
 
     The interval holds the ratios which, once undone, leave no significant difference. For
@@ -98,18 +99,21 @@ def log_ratio(contrast: Contrast, fit: Fit, exponent: int) -> Array:
     direction = contrast.direction
     rest = fit.log_gains - (contrast.of_rows @ fit.log_gains) * direction
     most = exponent * _MOST_LOG_GAIN / np.ptp(direction)
-    tried = most * np.sinh(np.linspace(-5, 5, 401)) / np.sinh(5)
-    left, variance = contrast.estimate(
-        (fit.gains / np.exp(rest))[:, None] / np.exp(np.outer(direction, tried))
-    )
-    margin = contrast.quantile * np.sqrt(variance)
 
-    def first_below(values: Array, tried: Array) -> float:
-        index = int(np.argmax(values <= 0)) if values.min() <= 0 else len(values)
-        if index in (0, len(values)):
-            return float(tried[min(index, len(values) - 1)])
-        return float(np.interp(0, values[[index, index - 1]], tried[[index, index - 1]]))
+    def left(log: float, side: int = 0) -> float:
+        """Return the difference that undoing this leaves, or an end of its interval."""
+        estimate, variance = contrast.estimate(fit.gains / sizes / np.exp(rest + log * direction))
+        return estimate + side * contrast.quantile * np.sqrt(variance)
 
-    estimate, low = first_below(left, tried), first_below(left - margin, tried)
-    high = first_below(-(left + margin)[::-1], tried[::-1])
-    return np.array([estimate, min(low, estimate), max(high, estimate)]) / exponent
+    def root(start: float, end: float, side: int) -> float:
+        """Return the first root on the way, or ``end`` if there is none."""
+        steps = start + (end - start) * np.append(0, np.geomspace(1e-3, 1, 12))
+        for near, far in zip(steps[:-1], steps[1:], strict=True):
+            if left(near, side) * left(far, side) <= 0:
+                return brentq(left, near, far, (side,), 1e-7)
+        return end
+
+    estimate = root(0.0, most if left(0.0) > 0 else -most, 0)
+    if left(estimate, 1) - left(estimate) < 1e-6:  # people do not vary
+        return np.full(3, estimate / exponent)
+    return np.array([estimate, root(estimate, -most, -1), root(estimate, most, 1)]) / exponent

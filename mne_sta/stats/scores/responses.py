@@ -68,7 +68,7 @@ class Responses:
 
     @cached_property
     def views(self) -> list[Array]:
-        """The data as (n_estimates, n_times, n_features): sharp; for sources also blurred and summed.
+        """The data as (estimates, times, features): sharp; for sources also blurred and summed.
 
         Focal sources may not overlap between people at all until they are blurred.
         """

@@ -24,8 +24,10 @@ _LAGS, _PRIOR = np.linspace(-3, 3, 31), 0.5
 _EVIDENCE, _MOST_EVIDENCE = 4.0, 25.0
 _RESPONSE_Z = 3.0
 _BATCH = 64
-# A view that blurs more keeps more of the noise, and must be this much steadier.
-_HANDICAPS = (1.0, 1.2, 1.5)
+# A blurred view keeps more of the noise, and must be this much steadier.
+_BLUR_HANDICAP = 1.3
+# Squares have long tails, with which one person can bend the whitening their own way.
+_CAUTION = {False: 1.0, True: 8.0}
 
 
 class Scores(NamedTuple):
@@ -81,15 +83,14 @@ class Scorer:
         self._splines[0] = self._splines[0] @ series.whitener(raw, self._within)
         filters = [self._filter(view) for view in range(len(views))[:2]]
         flat = series.without_trend(np.ones(len(taper)), degree).astype(np.float32)
-        for_gains = [self._gain_filter(view, flat) for view in range(len(views))]
-        scatters = [
-            self._gains(left @ self._cut(view, shifts) @ right, self._reference).std()
-            for view, (left, right) in enumerate(for_gains)
-        ]
-        # The view in which people are most alike. The sum has no map to match lags by.
-        handicapped = np.array(scatters) * _HANDICAPS[: len(views)]
-        self.view, self._gain_view = int(handicapped[:2].argmin()), int(handicapped.argmin())
-        self._filters, self._for_gains = filters, for_gains[self._gain_view]
+        # The view in which the match with the others best follows each person's own size.
+        matches = [flat @ self._cut(view, shifts) for view in range(len(views))]
+        sizes = series.norms(matches[0]) / series.norms(matches[0]).mean()
+        scatters = np.array([(self._gains(one, self._reference) / sizes).std() for one in matches])
+        scatters[1:] *= _BLUR_HANDICAP
+        # The sum has no map to match lags by.
+        self.view, self._gain_view = int(scatters[:2].argmin()), int(scatters.argmin())
+        self._filters, self._for_gains = filters, self._gain_filter(self._gain_view, flat)
         match = filters[self.view] @ self._cut(self.view, shifts)
         self.has_response = bool(_agreement(series.unit(match[reference])) > _RESPONSE_Z)
         self._uses_own = is_within and self._own_rows_match_better(series.unit(match))
@@ -179,11 +180,11 @@ class Scorer:
 
     def _gain_filter(self, view: int, flat: Array) -> tuple[Array, Array]:
         """Whiten over time and over space, each given the other, as least squares would."""
-        data = flat @ self._cut(view, self.shifts)
-        over_time = series.whitener(data.transpose(0, 2, 1), self._within)
+        data, caution = flat @ self._cut(view, self.shifts), _CAUTION[self.responses.is_power]
+        over_time = series.whitener(data.transpose(0, 2, 1), self._within, caution)
         over_space = np.eye(data.shape[2], dtype=np.float32)
         if view == 0:  # whitening would undo a blur
-            over_space = series.whitener(over_time @ data, self._within)
+            over_space = series.whitener(over_time @ data, self._within, caution)
         return over_time @ flat, over_space
 
     def _course(self, match: Array) -> Array:

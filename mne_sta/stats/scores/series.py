@@ -50,7 +50,7 @@ def interpolation(n_samples: int, places: Array) -> Array:
 
 def trend_degree(n_samples: int) -> int:
     """Return the degree of a polynomial that follows noise over a whole span, but no wave."""
-    return min(max(n_samples // 8, 1), _MOST_DEGREE)
+    return min(max(round(n_samples / 16), 1), _MOST_DEGREE)
 
 
 def without_trend(weights: Array, degree: int) -> Array:
@@ -80,9 +80,10 @@ def unit(data: Array) -> Array:
     return data / norms(data).reshape(-1, *[1] * (data.ndim - 1))
 
 
-def whitener(data: Array, same: Array | None = None) -> Array:
+def whitener(data: Array, same: Array | None = None, caution: float = 1.0) -> Array:
     """Return what plays down the patterns of the last axis in which people differ most."""
     residuals, floor = _residuals(data, same)
+    floor *= caution
     flat = residuals.reshape(-1, data.shape[-1]).astype(float)
     variances, patterns = np.linalg.eigh(flat.T @ flat / len(data))
     weights = np.sqrt(floor / (np.maximum(variances, 0) + floor))

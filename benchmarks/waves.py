@@ -1,0 +1,215 @@
+"""False findings, power and sizes of compare_groups on real EEG with a planted truth.
+
+Each study draws people anew from the flanker data, changes the second group, and is also
+given to MNE's cluster test. It needs MNE 1.13 or later.
+"""
+
+import argparse
+import warnings
+
+import joblib
+import mne
+import numpy as np
+import pandas as pd
+from common import print_table
+from planted import read_pool
+
+import mne_sta
+
+
+def gain(factor, late=False):
+    return lambda pool, x, noise: x * (1 + (factor - 1) * (pool.late if late else 1))
+
+
+def delay(lag, late=False):
+    return lambda pool, x, noise: pool.delayed(x, lag * (pool.late if late else 1))
+
+
+def turn(degrees):
+    return lambda pool, x, noise: pool.turned(x, degrees)
+
+
+def in_same_noise(change):
+    """Change the response alone, by putting back about the noise that a gain takes away."""
+
+    def changed(pool, x, noise):
+        factor = change(pool, np.ones_like(x), noise)
+        return factor * x + np.sqrt((1 - factor**2) / 2) * noise
+
+    return changed
+
+
+def unchanged(pool, x, noise):
+    return x
+
+
+def fewer_trials(pool, x, noise):
+    return x + 3 * noise
+
+
+def drifts(pool, x, noise):
+    return x + 4 * pool.drifts(noise)
+
+
+def added_wave(pool, x, noise):
+    # The noise stands in for a seed, so that each study gets a wave of its own.
+    rng = np.random.default_rng(abs(int(1e6 * noise[0, 0, -1])))
+    time, width = rng.uniform(0.15, 0.65), rng.uniform(0.02, 0.05)
+    return x + rng.choice([-0.5, 0.5]) * pool.wave(time, width, rng)
+
+
+def missing_wave(pool, x, noise):
+    strength = np.linalg.norm(pool.responses.mean(axis=0), axis=0) * (1 - pool.late) ** 4
+    return x * (1 - np.exp(-(((pool.times - pool.times[strength.argmax()]) / 0.035) ** 4)))
+
+
+NULLS = [
+    {"name": name, "change": change, "sizes": sizes, "on_sources": on_sources}
+    for on_sources in (False, True)
+    for sizes in ((20, 20), (30, 10))
+    for name, change in (("Nothing", unchanged), ("Fewer trials", fewer_trials), ("Drifts", drifts))
+    if sizes == (20, 20) or change is not unchanged
+]
+BETWEEN = [
+    {"name": name, "change": change, "cause": cause}
+    for name, change, cause in [
+        ("10 ms later", delay(0.01), "latency"),
+        ("20 ms later", delay(0.02), "latency"),
+        ("Late waves 40 ms later", delay(0.04, late=True), "latency"),
+        ("× 0.7", gain(0.7), "amplitude"),
+        ("× 0.7, noise unscaled", in_same_noise(gain(0.7)), "amplitude"),
+        ("Late waves × 0.6", gain(0.6, late=True), "amplitude"),
+        ("Late waves × 0.6, noise unscaled", in_same_noise(gain(0.6, late=True)), "amplitude"),
+        ("Turned by 15°", turn(15), "topography"),
+    ]
+]
+PAIRED = [
+    {"name": name, "change": change, "cause": cause, "on_sources": on_sources, "paired": True}
+    for name, change, cause, on_sources in [
+        ("Fewer trials", lambda pool, x, noise: x + 1.2 * noise, None, False),
+        ("8 ms later", delay(0.008), "latency", False),
+        ("Late waves 20 ms later", delay(0.02, late=True), "latency", False),
+        ("Late waves × 0.7", gain(0.7, late=True), "amplitude", False),
+        ("Turned by 10°", turn(10), "topography", False),
+        ("A wave added", added_wave, None, False),
+        ("An early wave missing", missing_wave, None, False),
+        ("Late waves 20 ms later", delay(0.02, late=True), "latency", True),
+        ("Late waves × 0.7", gain(0.7, late=True), "amplitude", True),
+    ]
+]
+TABLES = {"null": NULLS, "between": BETWEEN, "paired": PAIRED}
+
+
+def draw(pool, rng, change, sizes=(20, 20), paired=False, **_):
+    """Return the first group's responses and then the second's."""
+    if paired:
+        people = pool.responses[rng.permutation(len(pool.responses))[:30]]
+        first, second, more = (pool.draw_noise(rng, 30) for _ in range(3))
+        return people + first / 2**0.5, change(pool, people, more) + second / 2**0.5
+    order = rng.permutation(len(pool.responses))
+    sizes = np.minimum(sizes, np.multiply(sizes, len(order)) // sum(sizes))
+    first, second, rest = np.split(order, np.cumsum(sizes))
+    noise = pool.noise[np.concatenate([rest, first])[: len(second)]]
+    return pool.responses[first], change(pool, pool.responses[second], noise)
+
+
+def cluster_pvalue(pool, first, second, rng, tmin):
+    data = [one[..., pool.span(tmin)].transpose(0, 2, 1) for one in (first, second)]
+    options = {"adjacency": pool.adjacency, "n_permutations": 100, "buffer_size": None, "rng": rng}
+    return min(mne.stats.spatio_temporal_cluster_test(data, **options)[2], default=1.0)
+
+
+def study(pool_name, table, index, seed, with_clusters):
+    mne.set_log_level("error")
+    warnings.simplefilter("ignore")
+    pool, row = read_pool(pool_name), TABLES[table][index]
+    rng = np.random.default_rng([list(TABLES).index(table), index, seed])
+    first, second = draw(pool, rng, **row)
+    tmin, paired = -0.2 if row["change"] is drifts else 0.0, row.get("paired", False)
+    on_sources = row.get("on_sources", False)
+    table = pd.DataFrame({"group": ["first"] * len(first) + ["second"] * len(second)})
+    table["id"] = [*range(len(first))] * 2 if paired else range(len(table))
+    # The same test as that of compare_groups, without the dissimilarities.
+    found = mne_sta.fit_model(
+        pool.estimates(np.concatenate([first, second]), tmin, on_sources),
+        table,
+        "group",
+        pool.metric(on_sources),
+        subject="id",
+        n_permutations=499,
+        rng=rng,
+        n_jobs=1,
+    )["group"]
+    components = found.components
+    named = components[components["named"]]
+    right = named[named["effect"] == row.get("cause")]
+    result = {
+        "any": found.pvalue <= 0.05,
+        "right": len(right) > 0,
+        "wrong": len(right) < len(named),
+        "delay": (named["effect"] == "latency").any(),
+        "periods": len(found.periods) > 0,
+        "size": np.nan,
+        "gain": components["estimate"].iloc[1],
+    }
+    # Taken from the named rows alone, a size would be inflated by their selection.
+    waves = components[components["effect"] == row.get("cause")]
+    is_late = row["name"].startswith("Late")
+    if len(waves):
+        late = waves[(waves["window"] != "whole") & (waves["tmax"] > pool.ramp[1] + 0.1)]
+        result["size"] = (late if is_late else waves)["estimate"].head(1).mean()
+    if with_clusters and not on_sources:
+        result["cluster"] = cluster_pvalue(pool, first, second, rng, tmin) <= 0.05
+    return result
+
+
+def describe(table, row, results):
+    def percent(column):
+        return f"{100 * results[column].mean():.1f}" if column in results else ""
+
+    line = {"Planted": row["name"]}
+    if table != "between":
+        line["Data"] = "Magnitudes" if row.get("on_sources") else "Sensors"
+    if table == "null":
+        line["People"] = "{} + {}".format(*row["sizes"])
+    if table != "paired":
+        line["Cluster test"] = percent("cluster")
+    line["pvalue"] = percent("any")
+    if table == "null":
+        return line | {"Amplitude": f"{results['gain'].median():.3f}"}
+    cause, size = row["cause"], results["size"].median()
+    line |= {"Right cause": percent("right") * bool(cause), "Wrong cause": percent("wrong") * bool(cause)}
+    if table == "paired":
+        line |= {"A delay named": percent("delay"), "periods": percent("periods")}
+    units = {"latency": f"{1e3 * size:.1f} ms", "amplitude": f"× {size:.2f}", None: ""}
+    return line | {"Size": units.get(cause, f"{1e3 * size:.0f} mm")}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--studies", type=int, default=200)
+    parser.add_argument("--tables", nargs="*", default=list(TABLES), choices=list(TABLES))
+    parser.add_argument("--rows", type=int, nargs="*", help="by number; default: all")
+    parser.add_argument("--pool", default="flanker", choices=["flanker", "oddball"])
+    parser.add_argument("--no-clusters", action="store_true", help="leave MNE's test out")
+    parser.add_argument("--jobs", type=int, default=-1)
+    args = parser.parse_args()
+    for table in args.tables:
+        lines, with_clusters = [], table != "paired" and not args.no_clusters
+        for index in args.rows or range(len(TABLES[table])):
+            jobs = (
+                joblib.delayed(study)(args.pool, table, index, seed, with_clusters)
+                for seed in range(args.studies)
+            )
+            results = pd.DataFrame(joblib.Parallel(args.jobs)(jobs))
+            lines.append(describe(table, TABLES[table][index], results))
+            print(lines[-1], flush=True)
+        print(f"\nPercentage of {args.studies} studies: {table}")
+        print_table(lines)
+
+
+if __name__ == "__main__":
+    # Workers can import the module, and so keep the data between studies.
+    from waves import main as run
+
+    run()
