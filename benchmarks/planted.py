@@ -28,7 +28,9 @@ class Pool:
 
     def draw_noise(self, rng, count):
         signs = rng.choice([-1, 1], (count, 1, 1))
-        return signs * self.noise[rng.permutation(len(self.noise))[np.arange(count) % len(self.noise)]]
+        return (
+            signs * self.noise[rng.permutation(len(self.noise))[np.arange(count) % len(self.noise)]]
+        )
 
     def drifts(self, noise):
         smooth = gaussian_filter1d(noise, 0.06 * self.info["sfreq"], axis=-1)

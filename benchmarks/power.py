@@ -1,4 +1,4 @@
-"""Error rates, power and recovery of compare_groups, beside two other tests.
+"""Error rates, power and recovery on simulated focal sources, beside the cluster test.
 
 Each experiment simulates 12 controls and 12 patients anew. All tests see the same data:
 the 200 ico3 vertices nearest to MT, over 16 samples at 100 Hz. It needs MNE 1.13 or later.
@@ -13,7 +13,6 @@ import mne
 import numpy as np
 import pandas as pd
 from common import print_table
-from scipy.spatial.distance import pdist, squareform
 
 import mne_sta
 
@@ -51,27 +50,21 @@ def experiment(difference, seed):
     rng = np.random.default_rng(seed)
     settings = {"noise": 0.01, "n_times": 16, **difference}
     stcs, groups = mne_sta.simulate_two_groups(12, src=src, label=area, rng=rng, **settings)
-    result = mne_sta.compare_groups(stcs, groups, metric, n_permutations=999, rng=rng, n_jobs=1)
+    # The same test as that of compare_groups, without the dissimilarities.
+    result = mne_sta.fit_model(
+        stcs, {"group": groups}, "group", metric, n_permutations=999, rng=rng, n_jobs=1
+    )["group"]
+    effects = result.components.query("window == 'whole'").set_index("effect")
     data = np.stack([stc.data[metric.vertices[0]].T for stc in stcs])
     clusters = mne.stats.spatio_temporal_cluster_test(
-        [data[:12], data[12:]], adjacency=adjacency, n_permutations=200, buffer_size=None, rng=rng
+        [data[:12], data[12:]], adjacency=adjacency, n_permutations=100, buffer_size=None, rng=rng
     )
-    squares = squareform(pdist(data.reshape(24, -1), "sqeuclidean"))
-    row = {
-        "cluster test": min(clusters[2], default=1.0),
-        "Euclidean PERMANOVA": mne_sta.stats.permanova(
-            squares, groups, n_permutations=999, rng=rng
-        ).pvalue,
-        "STA PERMANOVA": result.permanova.pvalue,
-        "PERMDISP": result.permdisp.pvalue,
-        **result.effects["pvalue"],
-        "any": result.pvalue,
-    }
+    row = {"cluster test": min(clusters[2], default=1.0), "any": result.pvalue}
     for effect, (argument, default) in EFFECTS.items():
         truth = difference.get(argument, default)
         if effect == "topography":  # the patients' centre is a vertex
             truth = from_centre[np.argmin(np.abs(from_centre - truth))]
-        estimate, low, high = result.effects.loc[effect].iloc[:3]
+        estimate, low, high = effects.loc[effect, ["estimate", "ci_low", "ci_high"]]
         row |= {
             (effect, "truth"): truth,
             (effect, "mean"): estimate,
@@ -84,14 +77,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--experiments", type=int, default=200)
     parser.add_argument("--rows", type=int, nargs="*", default=range(len(ROWS)))
+    parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args()
     rates, recovery = [], []
     for index in args.rows:
         name, difference = list(ROWS.items())[index]
-        # Error rates matter most, and so are measured most closely.
-        count = args.experiments * (1 if difference else 5)
-        jobs = (joblib.delayed(experiment)(difference, (index, k)) for k in range(count))
-        table = pd.DataFrame(joblib.Parallel(-1)(jobs))
+        jobs = (joblib.delayed(experiment)(difference, (index, k)) for k in range(args.experiments))
+        table = pd.DataFrame(joblib.Parallel(args.jobs)(jobs))
         tests = [column for column in table if isinstance(column, str)]
         rates.append({"difference": name, **{t: f"{(table[t] <= 0.05).mean():.3f}" for t in tests}})
         recovery.append({"difference": name})
@@ -107,10 +99,7 @@ def main():
                 f"{factor * mean:.{digits}f} for {factor * truth:.{digits}f} ({covered:.0%})"
             )
         print(rates[-1], recovery[-1], flush=True)
-    print(
-        f"\nShare of {args.experiments} experiments (five times as many in the first row) with "
-        "p <= 0.05"
-    )
+    print(f"\nShare of {args.experiments} experiments with p <= 0.05")
     print_table(rates)
     print(
         "\nMean estimate for the truth, in ms, as a ratio and in mm (coverage of the 95% interval)"

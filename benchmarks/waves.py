@@ -129,7 +129,8 @@ def study(pool_name, table, index, seed, with_clusters):
     on_sources = row.get("on_sources", False)
     table = pd.DataFrame({"group": ["first"] * len(first) + ["second"] * len(second)})
     table["id"] = [*range(len(first))] * 2 if paired else range(len(table))
-    # The same test as that of compare_groups, without the dissimilarities.
+    # The same test as that of compare_groups, without the dissimilarities. Here the
+    # tolerance bears only on the size in mm.
     found = mne_sta.fit_model(
         pool.estimates(np.concatenate([first, second]), tmin, on_sources),
         table,
@@ -139,6 +140,7 @@ def study(pool_name, table, index, seed, with_clusters):
         n_permutations=499,
         rng=rng,
         n_jobs=1,
+        tol=0.03,
     )["group"]
     components = found.components
     named = components[components["named"]]
@@ -178,7 +180,10 @@ def describe(table, row, results):
     if table == "null":
         return line | {"Amplitude": f"{results['gain'].median():.3f}"}
     cause, size = row["cause"], results["size"].median()
-    line |= {"Right cause": percent("right") * bool(cause), "Wrong cause": percent("wrong") * bool(cause)}
+    line |= {
+        "Right cause": percent("right") * bool(cause),
+        "Wrong cause": percent("wrong") * bool(cause),
+    }
     if table == "paired":
         line |= {"A delay named": percent("delay"), "periods": percent("periods")}
     units = {"latency": f"{1e3 * size:.1f} ms", "amplitude": f"× {size:.2f}", None: ""}

@@ -39,7 +39,7 @@ class Space:
         nodes = np.concatenate(self.node_of)
         return np.bincount(nodes[nodes >= 0])
 
-    @property
+    @cached_property
     def ch_type(self) -> str | None:
         """The type of the sensors, if these are sensors."""
         return self.info.get_channel_types()[0] if self.kind == SENSORS else None

@@ -115,7 +115,9 @@ class Amplitude:
     @staticmethod
     def interval(scored: Scored, contrast: Contrast) -> Array:
         """Return the estimate and its 95% interval."""
-        return np.exp(log_ratio(contrast, scored.fit, scored.sizes, scored.scorer.responses.exponent))
+        return np.exp(
+            log_ratio(contrast, scored.fit, scored.sizes, scored.scorer.responses.exponent)
+        )
 
     @staticmethod
     def scores(scored: Scored) -> Array:

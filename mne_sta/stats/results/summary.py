@@ -72,7 +72,11 @@ def summarise_model(fit: Any) -> str:
 
 def summarise_case(case: Any) -> str:
     """Return the text of one person against controls."""
-    lines = [*describe_term(case.findings), f"Controls: {case.n_controls}", RESEARCH_ONLY]
+    lines = [
+        *describe_term(case.findings),
+        f"Person: {case.findings.rows.index[-1]!r}, against {case.n_controls} controls",
+        RESEARCH_ONLY,
+    ]
     return _with_cautions(lines, case)
 
 

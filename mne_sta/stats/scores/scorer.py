@@ -78,9 +78,11 @@ class Scorer:
         self._plain = series.without_trend(taper, degree).astype(np.float32)
 
         self._splines = [series.splines_of(view) for view in views]
+        self._usual: dict[int, Array] = {}
         raw = self._plain @ self._cut(0, shifts)
         self.energy = float((raw[reference].mean(axis=0) ** 2).sum() * factor)
         self._splines[0] = self._splines[0] @ series.whitener(raw, self._within)
+        self._usual.clear()
         filters = [self._filter(view) for view in range(len(views))[:2]]
         flat = series.without_trend(np.ones(len(taper)), degree).astype(np.float32)
         # The view in which the match with the others best follows each person's own size.
@@ -170,8 +172,14 @@ class Scorer:
         return float(np.vdot(match * weights[:, None, None], self._others(match, weights)))
 
     def _cut(self, view: int, lags: Array, places: Array | None = None) -> Array:
+        is_usual = places is None and np.array_equal(lags, self.shifts)
+        if is_usual and view in self._usual:
+            return self._usual[view]
         places = self._inside if places is None else places
-        return series.sample(self._splines[view], places + lags[:, None] / self.step)
+        data = series.sample(self._splines[view], places + lags[:, None] / self.step)
+        if is_usual:
+            self._usual[view] = data
+        return data
 
     def _filter(self, view: int) -> Array:
         spectral = series.cosines(len(self._inside)).astype(np.float32) @ self._plain

@@ -35,10 +35,15 @@ def sample(splines: Array, places: Array) -> Array:
     t = (places - knots).astype(splines.dtype)[..., None]
     s = 1 - t
     taps = s**3, 4 - 6 * t**2 + 3 * t**3, 4 - 6 * s**2 + 3 * s**3, t**3
-    rows = np.arange(len(splines))[:, None]
+    flat, firsts = (
+        splines.reshape(-1, splines.shape[2]),
+        (last + 1) * np.arange(len(splines))[:, None],
+    )
     values = np.zeros((*places.shape, splines.shape[2]), splines.dtype)
     for offset, tap in enumerate(taps, -1):
-        values += splines[rows, np.clip(knots + offset, 0, last)] * (tap / 6)
+        part = flat.take(firsts + np.clip(knots + offset, 0, last), axis=0)
+        part *= tap / 6
+        values += part
     return values
 
 

@@ -1,0 +1,180 @@
+"""False findings, power and sizes of fit_model and compare_to_controls, on real responses."""
+
+import argparse
+import warnings
+
+import joblib
+import mne
+import numpy as np
+import pandas as pd
+from common import print_table
+from planted import read_erp, read_pool
+
+import mne_sta
+
+QUICK = {"n_jobs": 1, "tol": 0.03}
+
+
+def fit(pool, data, table, formula, rng):
+    options = {"subject": "id", "n_permutations": 499, "rng": rng, **QUICK}
+    return mne_sta.fit_model(pool.estimates(data), table, formula, pool.metric(), **options)
+
+
+def two_by_two(pool, first, second, sizes, rng):
+    table = pd.DataFrame({"id": [*range(sum(sizes))] * 2})
+    table["group"] = [*np.repeat(["control", "patient"], sizes)] * 2
+    table["task"] = np.repeat(["first", "second"], sum(sizes))
+    return fit(pool, np.concatenate([first, second]), table, "group * task", rng)
+
+
+def mixed(rng, sizes=(20, 20), group=None, task=None, cell=None, spread=1):
+    """Give each person's response to both tasks, each time with other real noise."""
+    pool = read_pool("flanker")
+    people = pool.responses[rng.permutation(len(pool.responses))[: sum(sizes)]]
+    patients = np.arange(sum(sizes)) >= sizes[0]
+    people[patients] = group(pool, people[patients]) if group else people[patients]
+    second = task(pool, people) if task else people.copy()
+    second[patients] = cell(pool, second[patients]) if cell else second[patients]
+    noise = np.where(patients, spread, 1)[:, None, None] / 2**0.5
+    data = [one + noise * pool.draw_noise(rng, sum(sizes)) for one in (people, second)]
+    return two_by_two(pool, *data, sizes, rng)
+
+
+def oddball(rng):
+    """Split the adults at random. Their two sounds differ greatly, and in every way."""
+    data = read_erp("oddball")[0]["data"][rng.permutation(32)]
+    return two_by_two(read_pool("oddball"), data[:, 0], data[:, 1], (16, 16), rng)
+
+
+def repeated(rng):
+    """Take each person's two real conditions as repeats."""
+    data = read_erp("flanker")[0]["data"][rng.permutation(142)[:40]]
+    table = pd.DataFrame({"id": np.repeat(range(40), 2), "group": np.repeat(["a", "b"], 40)})
+    return fit(read_pool("flanker"), np.concatenate(data), table, "group", rng)
+
+
+def ageing(rng):
+    pool = read_pool("flanker")
+    people = pool.responses[rng.permutation(len(pool.responses))[:40]]
+    table = pd.DataFrame({"id": range(40), "age": rng.uniform(20, 80, 40), "group": [*"ab"] * 20})
+    lags = 6e-4 * (table["age"] - 50)
+    data = np.array([pool.delayed(one, lag) for one, lag in zip(people, lags, strict=True)])
+    return fit(pool, data, table, "group + age", rng)
+
+
+def strong(pool, x):
+    return 0.7 * pool.delayed(x, 0.025)
+
+
+def late(pool, x):
+    return pool.delayed(x, 0.03 * pool.late) * (1 - 0.3 * pool.late)
+
+
+def twelve_ms(pool, x):
+    return pool.delayed(x, 0.012)
+
+
+# The study, its null terms, and the term with a planted delay.
+MODELS = {
+    "30 + 10 people with 3 × the noise": (
+        lambda rng: mixed(rng, (30, 10), spread=3),
+        ["group", "task", "group:task"],
+        None,
+    ),
+    "Group and task each 25 ms later and × 0.7": (
+        lambda rng: mixed(rng, group=strong, task=strong),
+        ["group:task"],
+        None,
+    ),
+    "Group's late waves 30 ms later and × 0.7": (
+        lambda rng: mixed(rng, group=late),
+        ["task", "group:task"],
+        None,
+    ),
+    "Real standard and novel sounds, adults split at random": (
+        oddball,
+        ["group", "group:task"],
+        None,
+    ),
+    "Two real rows for each person": (repeated, ["group"], None),
+    "One cell 12 ms later": (lambda rng: mixed(rng, cell=twelve_ms), [], "group:task"),
+    "0.6 ms later a year, ages 20 to 80": (ageing, ["group"], "age"),
+}
+# What is done to the person, given noise as large as their own.
+CASES = {
+    "Healthy": lambda pool, x, noise: x,
+    "A quarter of the trials": lambda pool, x, noise: x + 3**0.5 * noise,
+    **{
+        f"{lag} ms later": lambda pool, x, noise, lag=lag: pool.delayed(x, lag / 1000)
+        for lag in (40, 50)
+    },
+    **{f"× {k}": lambda pool, x, noise, k=k: k * x for k in (0.4, 0.3)},
+}
+
+
+def prepare(index, seed):
+    mne.set_log_level("error")
+    warnings.simplefilter("ignore")
+    return np.random.default_rng([index, seed])
+
+
+def model_study(index, seed):
+    make, nulls, planted = list(MODELS.values())[index]
+    found = make(prepare(index, seed))
+    result = {term: found[term].pvalue <= 0.05 for term in nulls}
+    if planted:
+        rows = found[planted].components.query("effect == 'latency'")
+        result |= {"named": rows["named"].any(), "size": 1000 * rows["estimate"].iloc[0]}
+    return result
+
+
+def case_study(index, seed):
+    rng = prepare(index, seed)
+    change, pool = list(CASES.values())[index], read_pool("flanker")
+    person = seed % len(pool.responses)
+    others = rng.permutation(np.delete(np.arange(len(pool.responses)), person))
+    changed = change(pool, pool.responses[person], pool.noise[others[-1]] / 2**0.5)
+    *controls, own = pool.estimates(np.vstack([pool.responses[others[:30]], changed[None]]))
+    found = mne_sta.compare_to_controls(own, controls, pool.metric(), **QUICK)
+    named = set(found.components.query("named")["effect"])
+    return {"Flagged": found.pvalue <= 0.05} | {
+        f"Named {effect}": effect in named for effect in ("latency", "amplitude", "topography")
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--studies", type=int, default=200)
+    parser.add_argument("--models", type=int, nargs="*", default=range(len(MODELS)))
+    parser.add_argument("--cases", type=int, nargs="*", default=range(len(CASES)))
+    parser.add_argument("--jobs", type=int, default=-1)
+    args = parser.parse_args()
+
+    def repeat(study, index):
+        jobs = (joblib.delayed(study)(index, seed) for seed in range(args.studies))
+        return pd.DataFrame(joblib.Parallel(args.jobs)(jobs))
+
+    models, cases = [], []
+    for index in args.models:
+        name, (_, nulls, planted) = list(MODELS.items())[index]
+        results = repeat(model_study, index)
+        rates = ", ".join(f"{term} {100 * results[term].mean():.1f}" for term in nulls)
+        power = (
+            planted and f"{100 * results['named'].mean():.1f}, at {results['size'].median():.3g} ms"
+        )
+        models.append({"Study": name, "Null terms rejected": rates, "Delay named": power or ""})
+        print(models[-1], flush=True)
+    for index in args.cases:
+        rates = repeat(case_study, index).mean().map(lambda share: f"{100 * share:.1f}")
+        cases.append({"Person": list(CASES)[index], **rates})
+        print(cases[-1], flush=True)
+    print(f"\nPercentage of {args.studies} studies")
+    for table in filter(None, [models, cases]):
+        print_table(table)
+
+
+if __name__ == "__main__":
+    # Workers can import the module, and so keep the data between studies.
+    from designs import main as run
+
+    run()
