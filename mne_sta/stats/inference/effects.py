@@ -36,8 +36,13 @@ class Scored:
 
     @cached_property
     def lags(self) -> Array:
-        """The lags of the rest of the model."""
+        """The lags of the rest of the model, beyond those by which people were aligned."""
         return self._without_term[0]
+
+    @property
+    def all_lags(self) -> Array:
+        """The lags of the rest of the model, in data that were not aligned."""
+        return smoothed(self.term.others, self.fit.lags if self.scorer.shifts.any() else self.lags)
 
     @cached_property
     def latencies(self) -> Array:

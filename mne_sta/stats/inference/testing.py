@@ -51,7 +51,7 @@ def run_term(term: Term, windows: Sequence[Scored]) -> Outcome:
                     row | dict(zip(("estimate", "ci_low", "ci_high"), interval, strict=True))
                 )
                 tests.append((test, weights[name] * share))
-    undone = [Undone(one.scorer.window, one.lags, one.gains) for one in windows[1:] or windows]
+    undone = [Undone(one.scorer.window, one.all_lags, one.gains) for one in windows[1:] or windows]
     periods = Periods(windows[0].scorer.responses, undone)
     clusters = [periods.test(contrast) for contrast in term.contrasts]
     period_weight = weights["periods"] * min(len(windows), 2)
