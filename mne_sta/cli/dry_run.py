@@ -8,10 +8,14 @@ from typing import Any
 from ..cohort.forecast import expected_time
 from ..stats.analysis import check_request, read_study
 from ..stats.case import check_controls
+from ..stats.cautions import of_design
 from ..stats.design import Design
 from ..stats.formula import read_formula
 from ..stats.inference.mixed import formula_model
+from ..stats.inference.single_case import case_model
+from ..stats.inference.terms import Shuffles, group_model
 from ..stats.scores.windows import place_windows
+from ..utils.checks import warn
 from .study import Study
 
 
@@ -32,17 +36,22 @@ def print_entries(kind: str, study: Study, args: Namespace) -> None:
 
 
 def rehearse(kind: str, study: Study, given: dict[str, Any], windows: Any, options: Any) -> None:
-    """Raise the errors that the analysis would with the ``given`` arguments."""
+    """Give the errors and warnings that the analysis would with the ``given`` arguments."""
     if kind == "model":
         formula = read_formula(study.formula, given["table"], given["subject"], study.names)
         print(f"\n{len(study.entries)} estimates of {formula.people.max() + 1} people")
         print(*(variable.describe() for variable in formula.variables.values()), sep="\n")
         print("terms:", ", ".join(":".join(term) for term in formula.terms), flush=True)
-        formula_model(formula, study.names, 1, 0)
+        model = formula_model(formula, study.names, given["n_permutations"], given["rng"])
     elif kind == "case":
         check_controls(len(given["controls"]))
+        model = case_model(len(given["controls"]))
     else:
-        Design(study.names, given["groups"], given["strata"], given["covariates"])
+        design = Design(study.names, given["groups"], given["strata"], given["covariates"])
+        shuffles = Shuffles(*design.permutations(given["n_permutations"], given["rng"]))
+        model = group_model(design, shuffles, "group")
+    for caution in of_design(model):
+        warn(caution)
     with redirect_stdout(sys.stderr):
         checked, windows = check_request(options, windows)
         cohort = read_study(study.recordings, study.metric, checked, study.names, study.nave)

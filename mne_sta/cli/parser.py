@@ -44,7 +44,9 @@ def make_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
 
     demo = commands.add_parser("demo", help="simulate the paper's four groups and compare them")
-    demo.add_argument("--n-per-group", type=int, default=10, metavar="N", help="default: 10")
+    demo.add_argument(
+        "--n-per-group", type=int, metavar="N", help="default: 10, or 20 with --clinical"
+    )
     demo.add_argument(
         "--clinical",
         action="store_true",

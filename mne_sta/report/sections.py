@@ -104,8 +104,8 @@ def _windows(term: TermResult, every_wave: bool) -> list[str]:
 def _add_term(page: _Page, term: TermResult, windows: list[str], src: Any, labels: Any) -> None:
     if "percentile" in term.components:
         band = (
-            "The band holds 95% of controls. A single person's curve also holds their noise and "
-            "what is peculiar to their map, so lying above the band is no finding."
+            "The band holds 95% of the controls' own curves. Noise lifts a curve, so lying above "
+            "the band is no finding by itself."
         )
     else:
         band = "Bands are 95% intervals, and black bars the significant periods."

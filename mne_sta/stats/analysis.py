@@ -73,6 +73,9 @@ def read_study(stcs: Any, metric: Any, options: Options, names: Any, nave: Any) 
 
 def analyse(cohort: Cohort, model: Model, windows: Any, test: Test = run_term) -> Analysis:
     """Score each person in each window, and test each term on the scores."""
+    early = cautions.of_design(model)
+    for note in early:
+        warn(note)
     responses = Responses.of(cohort)
     lengths = norms(responses.views[0]).astype(float)
     sizes = (np.bincount(model.people, lengths) / np.bincount(model.people))[model.people]
@@ -81,7 +84,8 @@ def analyse(cohort: Cohort, model: Model, windows: Any, test: Test = run_term) -
         is_within: _measure(responses, model, windows, is_within)
         for is_within in dict.fromkeys(term.is_within for term in model.terms)
     }
-    terms, notes = {}, []
+    terms: dict[str, TermResult] = {}
+    notes: list[str] = []
     for term in model.terms:
         own = sizes / sizes.mean() if term.is_paired else np.ones(len(sizes))
         scored = [Scored(*one, term, own) for one in measured[term.is_within]]
@@ -90,8 +94,6 @@ def analyse(cohort: Cohort, model: Model, windows: Any, test: Test = run_term) -
             # does to the whole span, though they act on each wave independently.
             scored[0] = replace(scored[0], waves=scored[1:])
         found = terms[term.name] = _label(test(term, scored), scored, model, windows)
-        what = f"The test of {term.name}" if len(model.terms) > 1 else "This design"
-        notes += cautions.too_small(found.method["least_pvalue"], found.method["exact"], what)
         notes += cautions.lag_beyond_limit(found.components, cohort.options.max_lag)
 
     everything = [one[2] for each in measured.values() for one in each]
@@ -109,7 +111,7 @@ def analyse(cohort: Cohort, model: Model, windows: Any, test: Test = run_term) -
     notes = list(dict.fromkeys(notes))
     for note in notes:
         warn(note)
-    return Analysis(terms, [*cohort.cautions, *notes], everything[0].squares)
+    return Analysis(terms, [*cohort.cautions, *early, *notes], everything[0].squares)
 
 
 def _measure(
@@ -152,7 +154,7 @@ def _label(outcome: Outcome, scored: Sequence[Scored], model: Model, windows: An
         "n_units": len(set(model.people[np.abs(term.contrasts[0].units).any(axis=0)])),
         "n_permutations": len(shuffles.orders) - 1,
         "exact": shuffles.exact,
-        "least_pvalue": cautions.least_pvalue_of(term) if model.reference.all() else 0.0,
+        "least_pvalue": cautions.least_pvalue_of(term),
         "tested": term.tested or f"effect of {term.name}",
     }
     spans = [one.scorer.window for one in scored]
@@ -168,20 +170,3 @@ def _label(outcome: Outcome, scored: Sequence[Scored], model: Model, windows: An
         method,
         picture_term(responses, term, spans, model.people, of_people=not model.reference.all()),
     )
-
-
-def with_waves(function: Any) -> Any:
-    """Document the arguments that the three analyses share."""
-    function.__doc__ = (function.__doc__ or "").replace("%(waves)s", _WAVES.strip())
-    return function
-
-
-_WAVES = """
-    windows : 'auto' | dict | None
-        The waves to score. ``'auto'`` finds them in everyone's mean, without the labels. A
-        dict such as ``{'N1': (0.08, 0.14)}`` gives your own, in seconds; choose them before
-        you look at the groups. The whole span is always scored, and with None only that.
-    nave : array-like | dict | None
-        The number of trials of each estimate, for the table of scores and a caution. An
-        Evoked knows its own, but a source estimate does not.
-"""

@@ -10,7 +10,7 @@ import numpy as np
 from ..cohort.frames import Cohort
 from ..cohort.options import OptionTypes, takes_options
 from ..log import log_level
-from .analysis import analyse, check_request, read_study, with_waves
+from .analysis import analyse, check_request, read_study
 from .inference.single_case import case_model, run_case
 from .results.case import CaseComparison
 
@@ -18,7 +18,6 @@ LEAST_CONTROLS = 8
 
 
 @takes_options
-@with_waves
 def compare_to_controls(
     stc: Any,
     controls: Any,

@@ -11,7 +11,7 @@ from sklearn.metrics import euclidean_distances
 from ..utils.checks import abridge
 from ..utils.typing import Array
 from .inference.naming import ALPHA
-from .inference.terms import Contrast, Term
+from .inference.terms import Contrast, Model, Term
 
 # Noise and trial counts are pointed out if they differ by this factor and this many
 # standard errors.
@@ -39,9 +39,20 @@ def least_pvalue_of(term: Term) -> float:
     shares = []
     for contrast in term.contrasts:
         shuffles, weights = contrast.shuffles, contrast.weights
+        if len(shuffles.orders) == 1:  # a test by a formula has no floor
+            return 0.0
         matches = shuffles.of_weights(weights) @ weights if shuffles.exact else np.ones(1)
         shares.append(np.sum(np.abs(matches) > (1 - 1e-9) * matches[0]) / len(shuffles.orders))
     return float(min(shares))
+
+
+def of_design(model: Model) -> list[str]:
+    """Return what can be said before any data is scored."""
+    notes: list[str] = []
+    for term in model.terms:
+        what = f"The test of {term.name}" if len(model.terms) > 1 else "This design"
+        notes += too_small(least_pvalue_of(term), term.contrasts[0].shuffles.exact, what)
+    return list(dict.fromkeys(notes))
 
 
 def too_small(least: float, exact: bool, what: str = "This design") -> Iterator[str]:

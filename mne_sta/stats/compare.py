@@ -10,7 +10,7 @@ from ..cohort.options import OptionTypes, takes_options
 from ..dissimilarity import solve_cohort
 from ..log import log_level
 from ..utils.typing import Array, Seed
-from .analysis import analyse, check_request, read_study, with_waves
+from .analysis import analyse, check_request, read_study
 from .cautions import unconverged
 from .design import Design
 from .inference.terms import Contrast, Shuffles, group_model
@@ -20,7 +20,6 @@ from .scores.windows import WHOLE
 
 
 @takes_options
-@with_waves
 def compare_groups(
     stcs: Any,
     groups: Any,

@@ -6,14 +6,13 @@ from typing import Any, Unpack
 from ..cohort.options import OptionTypes, takes_options
 from ..log import log_level
 from ..utils.typing import Seed
-from .analysis import analyse, check_request, read_study, with_waves
+from .analysis import analyse, check_request, read_study
 from .formula import as_table, check_rows, parse_formula, read_formula
 from .inference.mixed import formula_model
 from .results.model import ModelFit
 
 
 @takes_options
-@with_waves
 def fit_model(
     stcs: Any,
     table: Any,

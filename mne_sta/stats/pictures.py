@@ -32,19 +32,24 @@ def picture_term(
         sums += column[:, None, None] * responses.waveform(row)
     means = sums[: len(cells)]
     strengths = np.sqrt((means**2).mean(axis=2)).astype(float)
-    # Each person's share of their cell's map, whose mean is that strength.
-    along = np.array(
-        [(responses.waveform(row) * means[code]).mean(axis=1) for row, code in enumerate(codes)]
-    ) / np.maximum(strengths[codes], 1e-30)
+    if of_people:
+        # One person's curve holds their noise, so it is set beside other people's own curves.
+        along = np.sqrt([(responses.waveform(row) ** 2).mean(axis=1) for row in range(len(codes))])
+    else:
+        # Each person's share of their cell's map, whose mean is that strength.
+        along = np.array(
+            [(responses.waveform(row) * means[code]).mean(axis=1) for row, code in enumerate(codes)]
+        ) / np.maximum(strengths[codes], 1e-30)
     courses = []
     for code, strength in enumerate(strengths):
         own = indicators(encode(people[codes == code].tolist())[1]).T
         values = (own / own.sum(axis=1, keepdims=True)) @ along[codes == code]
+        centre = values.mean(axis=0) if of_people else strength
         margin, count = 0 * strength, len(values)
         if count > 1:
             spread = values.std(axis=0, ddof=1) * np.sqrt(of_people + 1 / count)
             margin = stats.t.ppf(0.975, count - 1) * spread
-        courses.append([strength, strength - margin, strength + margin])
+        courses.append([centre, centre - margin, centre + margin])
 
     overall = strengths.mean(axis=0)
     maps = []

@@ -148,6 +148,14 @@ fname : path-like
     leaves an existing file whole.
 overwrite : bool
     Whether an existing file may be replaced.""",
+    "waves": """
+windows : 'auto' | dict | None
+    The waves to score. ``'auto'`` finds them in everyone's mean, without the labels. A
+    dict such as ``{'N1': (0.08, 0.14)}`` gives your own, in seconds; choose them before
+    you look at the groups. The whole span is always scored, and with None only that.
+nave : array-like | dict | None
+    The number of trials of each estimate, for the table of scores and a caution. An
+    Evoked knows its own, but a source estimate does not.""",
     "ax": """
 ax : matplotlib.axes.Axes | None
     Where to draw. By default, in a new figure.""",

@@ -6,6 +6,7 @@ To add an effect, add a class here and a line to ``stats/results/wording.py``.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -85,6 +86,19 @@ class Scored:
         others, shifts = self.term.others, self.scorer.shifts
         start = smoothed(others, self.fit.lags - shifts)
         return settle_lags(self.scorer, others, start, shifts)
+
+
+class Effect(Protocol):
+    """What a way to differ must provide."""
+
+    def statistics(self, scored: Scored, contrast: Contrast) -> list[Array]:
+        """Return its tests, each with a value for each shuffle."""
+
+    def interval(self, scored: Scored, contrast: Contrast) -> Array:
+        """Return the estimate and its 95% interval."""
+
+    def scores(self, scored: Scored) -> Array:
+        """Return a score for each row."""
 
 
 class Latency:
@@ -185,4 +199,4 @@ def _transport_statistics(squares: Array, contrast: Contrast) -> Array:
     return vector_statistics(contrast, is_seen * products_between(contrast, places[None]))[0]
 
 
-EFFECTS = {"latency": Latency, "amplitude": Amplitude, "topography": Topography}
+EFFECTS: dict[str, Effect] = {"latency": Latency, "amplitude": Amplitude, "topography": Topography}

@@ -105,7 +105,7 @@ class _Planner:
         """Return what picks the contrast out of the coefficients of these parts."""
         return np.concatenate(
             [
-                reduce(np.kron, [steps[name][0] for name in part], np.ones(1))
+                reduce(np.kron, [np.ones(1), *(steps[name][0] for name in part)])
                 if part == wanted
                 else np.zeros(self.matrix([part]).shape[1])
                 for part in parts

@@ -64,6 +64,6 @@ def long_lags(data: Array, max_lag: float, whiten: bool, is_power: bool) -> Long
         if not np.ptp(lags - before):
             break
     least = _LEAST_COSINE[whiten and not is_power]
-    moved, still = mean_cosine(lags), mean_cosine(0 * lags)
-    are_needed = moved > max(_LEAST_GAIN * still, least)
-    return LongLags(factor * (lags - lags.mean()), are_needed, moved > _GREAT_GAIN * still)
+    best, still = mean_cosine(lags), mean_cosine(0 * lags)
+    are_needed = best > max(_LEAST_GAIN * still, least)
+    return LongLags(factor * (lags - lags.mean()), are_needed, best > _GREAT_GAIN * still)

@@ -1,5 +1,6 @@
 """The stretches of time that are scored: the user's own, or the waves of everyone's mean."""
 
+import math
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any, NamedTuple
@@ -53,7 +54,7 @@ def check_windows(windows: Any) -> dict[str, tuple[float, float]] | str | None:
                 f"{WHOLE!r} is always the whole span, which tmin and tmax set."
             )
         pair = list(limits) if isinstance(limits, tuple | list | np.ndarray) else []
-        if len(pair) != 2 or not all(isinstance(t, Real) and np.isfinite(t) for t in pair):
+        if len(pair) != 2 or not all(isinstance(t, Real) and math.isfinite(t) for t in pair):
             raise ValueError(
                 f"The window {name!r} must be (tmin, tmax) in seconds, got {limits!r}."
             )
