@@ -15,7 +15,7 @@ from ..utils.checks import abridge, warn
 from ..utils.typing import Array
 from . import cautions
 from .inference.effects import Scored
-from .inference.fit import Fit, fit_window, smoothed
+from .inference.fit import Fit, fit_window
 from .inference.terms import Model, Term
 from .inference.testing import Outcome, run_term
 from .pictures import picture_term
@@ -118,7 +118,7 @@ def _measure(
     responses: Responses, model: Model, windows: Any, is_within: bool
 ) -> list[tuple[Scorer, Fit, Displacements]]:
     scorers = make_scorers(responses, windows, model.people, model.reference, is_within)
-    whole = fit_window(scorers[0], model.columns, smoothed(model.columns, scorers[0].best_lags))
+    whole = fit_window(scorers[0], model.columns)
     # A lag that is longer than a window cannot be found from within it.
     fits = [whole, *(fit_window(scorer, model.columns, whole.lags) for scorer in scorers[1:])]
     with responses.cohort.resources() as resources:

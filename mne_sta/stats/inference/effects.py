@@ -12,8 +12,10 @@ import numpy as np
 
 from ...utils.typing import Array
 from ..linear import gram_of_distances
+from ..scores.cross_matches import CrossMatches
 from ..scores.displacement import Displacements
 from ..scores.scorer import Scorer, Scores
+from ..scores.windows import WHOLE
 from .fit import Fit, log_ratio, settle_lags, smoothed
 from .statistics import products_between, scalar_statistics, vector_statistics
 from .terms import Contrast, Term
@@ -82,6 +84,11 @@ class Scored:
         return self.scorer.maps(self.scorer.shifts + self.lags)
 
     @cached_property
+    def cross_matches(self) -> CrossMatches:
+        """How well each two rows match at each further lag."""
+        return CrossMatches(self.scorer, self.scorer.shifts + self.lags)
+
+    @cached_property
     def _without_term(self) -> tuple[Array, Scores, Array]:
         others, shifts = self.term.others, self.scorer.shifts
         start = smoothed(others, self.fit.lags - shifts)
@@ -107,10 +114,17 @@ class Latency:
     @staticmethod
     def statistics(scored: Scored, contrast: Contrast) -> list[Array]:
         """Return the tests of this effect, each with a value for each shuffle."""
-        scorer, tested = scored.scorer, [scored.pooled(contrast, "latencies")]
-        tested += [scorer.best_lags] * scorer.far_lags_help
-        least = _LEAST_LAG * scorer.responses.step
-        return [scalar_statistics(contrast, lags, least) for lags in tested]
+        least = _LEAST_LAG * scored.scorer.responses.step
+        found = scalar_statistics(contrast, scored.pooled(contrast, "latencies"), least)
+        if scored.scorer.window.name != WHOLE:
+            return [found]
+        # Few shuffles are parted by a far lag, so looking for one costs next to no power.
+        weights = contrast.shuffles.of_weights(contrast.weights) @ contrast.units
+        far = scored.cross_matches.far_lags(weights)
+        for samples in np.unique(far[far > 0]):
+            own = scalar_statistics(contrast, scored.cross_matches.leads(samples), _LEAST_GAIN)
+            found = np.where(far == samples, np.maximum(found, own), found)
+        return [found]
 
     @staticmethod
     def interval(scored: Scored, contrast: Contrast) -> Array:

@@ -7,10 +7,11 @@ from scipy.optimize import brentq
 
 from ...utils.typing import Array
 from ..design import basis
+from ..scores.cross_matches import CrossMatches
 from ..scores.scorer import Scorer, Scores
 from .terms import Contrast
 
-_MOST_STEPS = 6
+_MOST_STEPS = 10
 # In widths of the response.
 _SETTLED, _LONGEST_STEP = 0.03, 1.5
 # A ratio of 100 stands for any that is larger: a wave that is missing has no finite one.
@@ -38,39 +39,54 @@ def smoothed(columns: Array, values: Array) -> Array:
     return fitted - fitted.mean()
 
 
-def fit_window(scorer: Scorer, columns: Array, guess: Array) -> Fit:
-    """Move each cell of the design until its people match the others at no lag."""
+def fit_window(scorer: Scorer, columns: Array, guess: Array | None = None) -> Fit:
+    """Move each cell of the design until its people match the others at no lag.
+
+    ``guess`` holds the lags of the whole span; without it, far lags are searched for.
+    """
     # Small cells count as much as large ones, so that the template favours none.
     weights = (basis(columns) ** 2).sum(axis=1)
-    lags = smoothed(columns, scorer.shifts)
-    offsets = scorer.shifts - lags
-    starts = [0 * lags, *(one for one in (lags, guess) if np.ptp(one) > scorer.width / 2)]
-    lags = starts[0]
-    if len(starts) > 1 or offsets.any():
-        matches = np.array([scorer.agreement(start, weights) for start in starts])
-        if offsets.any() and scorer.agreement(scorer.shifts, weights) > _CLEARLY * matches.max():
-            lags = scorer.shifts - offsets
-        else:
-            offsets = 0 * offsets
-            lags = starts[matches.argmax() if matches.max() > _BETTER * matches[0] else 0]
-    lags, scores, latencies = settle_lags(scorer, columns, lags, offsets, weights)
+    lags, offsets = _start(scorer, columns, weights, guess)
+    focused = scorer.focused(lags + offsets)
+    lags, scores, latencies = settle_lags(focused, columns, lags, offsets, weights)
     log_gains = fit_gains(columns, scores.gains, scorer.responses.exponent)
     return Fit(lags, offsets, log_gains, latencies - latencies.mean(), scores.gains)
+
+
+def _start(
+    scorer: Scorer, columns: Array, weights: Array, guess: Array | None
+) -> tuple[Array, Array]:
+    """Return the model's lags to start from, and each person's own beside them."""
+    none, lags = np.zeros(len(columns)), smoothed(columns, scorer.shifts)
+    if guess is None:
+        far = CrossMatches(scorer, none).best_lags(columns, weights)
+        starts = [none, lags, far]
+    else:
+        starts = [guess, lags, none] if scorer.shifts.any() else [none, guess]
+    matches = np.array([scorer.agreement(start, weights) for start in starts])
+    if scorer.shifts.any() and scorer.agreement(scorer.shifts, weights) > _CLEARLY * matches.max():
+        return lags, scorer.shifts - lags
+    return starts[matches.argmax() if matches.max() > _BETTER * matches[0] else 0], none
 
 
 def settle_lags(
     scorer: Scorer, columns: Array, lags: Array, offsets: Array, weights: Array | None = None
 ) -> tuple[Array, Scores, Array]:
     """Return the lags that leave the columns nothing, the scores there, and each row's latency."""
+    stride, last = 1.0, np.zeros(len(lags))
     for _ in range(_MOST_STEPS):
         scores = scorer.score(lags + offsets, weights)
         slopes = np.clip(1 + smoothed(columns, scores.slopes), _LEAST_SLOPE, 1 / _LEAST_SLOPE)
-        latencies = lags + offsets + scores.lags / slopes
-        step = smoothed(columns, scores.lags / slopes)
-        size = np.ptp(step) / scorer.width
+        rests = scores.lags / slopes
+        step = smoothed(columns, rests)
+        if step @ last < 0:  # the last step went too far
+            stride *= (last @ last) / (last @ (last - step))
+        size, last = stride * np.ptp(step) / scorer.width, step
+        share = stride * _LONGEST_STEP / max(size, _LONGEST_STEP)
+        latencies = lags + offsets + rests - (1 - share) * step
         if size < _SETTLED:
             break
-        lags = lags + step * min(1, _LONGEST_STEP / size)
+        lags = lags + share * step
     return lags, scores, latencies
 
 

@@ -13,6 +13,8 @@ _LEAST_SHARE = 0.2
 # In standard errors: a change of map must outlast undoing a lag or gain that may mimic it.
 _LEAST_OWN_CHANGE = 3.0
 _LOPSIDED = 2.5
+# An interval is found with the other effects undone. If it holds this, they made the difference.
+_NO_EFFECT = {"latency": 0.0, "amplitude": 1.0}
 
 
 def shares_of(parts: Parts, maps_differ: bool) -> dict[str, float]:
@@ -35,6 +37,7 @@ def name_causes(
         row
         for row in significant
         if row.explained >= _LEAST_SHARE
+        and not row.ci_low <= _NO_EFFECT.get(row.effect, np.nan) <= row.ci_high
         and not _is_side_effect(row, significant, parts[row.window], periods)
     ]
     waves = [row for row in causes if row.window != WHOLE]

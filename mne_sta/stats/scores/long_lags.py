@@ -1,7 +1,6 @@
 """Lags that are longer than a wave, and so would split it in everyone's mean."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import irfft, rfft
@@ -17,25 +16,16 @@ _MOST_SWEEPS = 8
 # only if it multiplies the mean cosine between people by this, and brings it to that,
 # which is high unless the data are signed and whitened: any two magnitudes can be matched.
 _LEAST_GAIN, _LEAST_COSINE = 1.6, {True: 0.06, False: 0.5}
-_GREAT_GAIN = 2.5
 
 
-class LongLags(NamedTuple):
-    """Each person's lag in samples, whether to align by it, and whether it is worth a test."""
-
-    lags: Array
-    are_needed: bool
-    are_telling: bool
-
-
-def long_lags(data: Array, max_lag: float, whiten: bool, is_power: bool) -> LongLags:
-    """Match each person to the others, however far away."""
+def long_lags(data: Array, max_lag: float, whiten: bool, is_power: bool) -> Array:
+    """Return each person's lag in samples, or zeros if aligning by them gains too little."""
     factor = math.ceil(data.shape[1] / _MOST_SAMPLES)
     data = binned(data, factor)
     n_people, n_times = data.shape[:2]
     reach = int(min(_RANGE * n_times, max_lag / factor))
     if reach < 1 or n_times < 4:
-        return LongLags(np.zeros(n_people), False, False)
+        return np.zeros(n_people)
     # Slopes, since drifts and resting levels match at any lag.
     width = max(1, n_times // 32)
     data = data[:, width:] - data[:, :-width]
@@ -64,6 +54,5 @@ def long_lags(data: Array, max_lag: float, whiten: bool, is_power: bool) -> Long
         if not np.ptp(lags - before):
             break
     least = _LEAST_COSINE[whiten and not is_power]
-    best, still = mean_cosine(lags), mean_cosine(0 * lags)
-    are_needed = best > max(_LEAST_GAIN * still, least)
-    return LongLags(factor * (lags - lags.mean()), are_needed, best > _GREAT_GAIN * still)
+    are_needed = mean_cosine(lags) > max(_LEAST_GAIN * mean_cosine(0 * lags), least)
+    return factor * (lags - lags.mean()) * are_needed

@@ -4,6 +4,7 @@ Every score is, or nearly is, a product of one person's data with other people's
 of any colour averages out of such a product, which it does not out of a root mean square.
 """
 
+import copy
 import math
 from typing import NamedTuple
 
@@ -59,8 +60,6 @@ class Scorer:
         is_within: bool = False,
     ) -> None:
         self.responses, self.window, self.shifts = responses, window, shifts
-        # Where each row matches best, however far, and whether that is far better.
-        self.best_lags, self.far_lags_help = shifts, False
         self._reference = reference.astype(np.float32)
         self._same = np.eye(people.max() + 1, dtype=np.float32)[people]
         self._within = self._same if is_within else None
@@ -96,7 +95,7 @@ class Scorer:
         match = filters[self.view] @ self._cut(self.view, shifts)
         self.has_response = bool(_agreement(series.unit(match[reference])) > _RESPONSE_Z)
         self._uses_own = is_within and self._own_rows_match_better(series.unit(match))
-        self._prepare_lags(series.unit(match))
+        self._prepare_lags(shifts)
 
     @property
     def level(self) -> float:
@@ -104,6 +103,17 @@ class Scorer:
         responses, window = self.responses, self.window
         mean = responses.mean[window.start : window.stop].astype(float)
         return responses.unit * math.sqrt(max(np.mean(mean if responses.is_power else mean**2), 0))
+
+    @property
+    def are_apart(self) -> Array:
+        """For each two rows, 1 if they are different people's."""
+        return 1 - self._same @ self._same.T
+
+    def focused(self, lags: Array) -> "Scorer":
+        """Return a copy that takes the response's width from rows with these lags undone."""
+        scorer = copy.copy(self)
+        scorer._prepare_lags(lags)
+        return scorer
 
     def score(self, lags: Array, weights: Array | None = None) -> Scores:
         """Undo these lags, and score against a mean in which the rows have these weights."""
@@ -124,6 +134,11 @@ class Scorer:
     def waveforms(self, lags: Array) -> Array:
         """Return the window of each estimate with these lags undone, whitened in space only."""
         return self._plain @ self._cut(self.view, lags)
+
+    def whitened(self, lags: Array) -> Array:
+        """Return the same whitened in time too, and of length 1."""
+        to_times = series.cosines(len(self._inside)).T.astype(np.float32)
+        return series.unit(to_times @ self._filters[self.view] @ self._cut(self.view, lags))
 
     def maps(self, lags: Array) -> list[Array]:
         """Return for each view the map that follows the time course of everyone's mean."""
@@ -227,13 +242,14 @@ class Scorer:
         )
         return bool(own > others)
 
-    def _prepare_lags(self, match: Array) -> None:
+    def _prepare_lags(self, lags: Array) -> None:
         """Measure the response's width, and make the products that try each lag."""
-        n_inside, matched = len(self._inside), self._filters[self.view]
-        nudge = np.full(len(match), self.step / 4)
-        scales = series.norms(matched @ self._cut(self.view, self.shifts))[:, None, None]
-        later, earlier = (self._cut(self.view, self.shifts + d) for d in (nudge, -nudge))
-        slopes = 2 * (matched @ (later - earlier)) / scales
+        n_inside, matched, nudge = len(self._inside), self._filters[self.view], self.step / 4
+        match, later, earlier = (
+            matched @ self._cut(self.view, lags + d) for d in (0, nudge, -nudge)
+        )
+        scales = series.norms(match)[:, None, None]
+        match, slopes = match / scales, 2 * (later - earlier) / scales
         level, slope = (np.vdot(x, self._others(x, self._reference)) for x in (match, slopes))
         width = math.sqrt(level / slope) if level > 0 and slope > 0 else n_inside
         width = min(max(width, 0.5), max(n_inside / 3, 0.5))
@@ -270,7 +286,9 @@ class Scorer:
         means = chances @ _LAGS
         variances = chances @ _LAGS**2 - means**2
         slopes = 1 - variances / _PRIOR**2
-        slope = max(slopes[used].mean(), 0.05)
+        # People who are out of step leave no slope, and would be sent anywhere.
+        expected = evidence * cosine * _PRIOR**2
+        slope = max(slopes[used].mean(), np.clip(expected / 8, 1e-4, 0.05))
         return self.width * means / slope, slopes / slope
 
 

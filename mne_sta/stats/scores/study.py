@@ -23,10 +23,8 @@ def make_scorers(
     max_lag = responses.cohort.options.max_lag
     if whole.has_response:
         reach = np.inf if max_lag is None else max_lag / step
-        lags, are_needed, whole.far_lags_help = long_lags(
-            responses.views[whole.view], reach, whole.view == 0, responses.is_power
-        )
-        whole.best_lags, shifts = step * lags, step * lags * are_needed
+        data = responses.views[whole.view]
+        shifts = step * long_lags(data, reach, whole.view == 0, responses.is_power)
     if shifts.any():
         shifts -= shifts[reference].mean()
         whole = Scorer(responses, whole.window, shifts, people, reference, is_within)
