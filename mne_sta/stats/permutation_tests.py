@@ -174,7 +174,8 @@ def _f_ratio(effect: float, residual: float, df_effect: int, df_residual: int) -
 def _prepare(
     d: Any, groups: Any, strata: Any, covariates: Any, n_permutations: int, rng: Seed
 ) -> tuple[Array, Design, Array, bool]:
-    squares = np.asarray(d, float)
+    # scikit-bio's DistanceMatrix is not an array, but holds one.
+    squares = np.asarray(d.data if hasattr(d, "condensed_form") else d, float)
     if squares.ndim != 2 or squares.shape[0] != squares.shape[1] or not squares.size:
         raise ValueError(
             f"d must be a Dissimilarity or a square matrix, got shape {squares.shape}. "
@@ -184,7 +185,7 @@ def _prepare(
         raise ValueError("d contains NaN or infinity. Leave those estimates out.")
     if np.abs(squares - squares.T).max() > 1e-6 * np.abs(squares).max():
         raise ValueError("d is not symmetric. Pass squared distances, or (d + d.T) / 2.")
-    ids = d.index if isinstance(d, pd.DataFrame) else range(len(squares))
+    ids = d.index if isinstance(d, pd.DataFrame) else getattr(d, "ids", range(len(squares)))
     names = [str(name) for name in ids]
     if isinstance(d, Dissimilarity):
         names, groups = d.names, d.groups if groups is None else groups
@@ -195,7 +196,7 @@ def _prepare(
     if not isinstance(d, Dissimilarity) and (hasattr(d, "condensed_form") or _are_plain(squares)):
         warn(
             "d seems to hold plain distances, but squared ones are expected, and it is not "
-            "squared again. If so, pass np.asarray(d) ** 2."
+            "squared again. If so, pass their squares, as an array."
         )
     for caution in too_small(least_pvalue(design.codes[orders], exact), exact):
         warn(caution)

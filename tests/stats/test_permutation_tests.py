@@ -9,7 +9,6 @@ from scipy.spatial.distance import cdist
 
 from mne_sta import stats
 from mne_sta.stats.design import Design
-from mne_sta.stats.linear import Contrast
 
 
 def squares(points):

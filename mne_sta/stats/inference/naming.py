@@ -33,24 +33,30 @@ def name_causes(
     """Mark the rows of one contrast on which the finding rests."""
     rows = list(table.itertuples())
     significant = [row for row in rows if row.pvalue_corrected <= ALPHA]
+    whole = next(row for row in rows if (row.window, row.effect) == (WHOLE, "latency"))
+    is_late = whole.explained >= _LEAST_SHARE and not _may_be_none(whole)
     causes = [
         row
         for row in significant
         if row.explained >= _LEAST_SHARE
-        and not row.ci_low <= _NO_EFFECT.get(row.effect, np.nan) <= row.ci_high
-        and not _is_side_effect(row, significant, parts[row.window], periods)
+        and not _may_be_none(row)
+        and not _is_side_effect(row, significant, is_late, parts[row.window], periods)
     ]
     waves = [row for row in causes if row.window != WHOLE]
     causes = [row for row in causes if row.window != WHOLE or _is_common(row, waves, rows)]
     return [row in causes for row in rows]
 
 
+def _may_be_none(row: Any) -> bool:
+    return bool(row.ci_low <= _NO_EFFECT.get(row.effect, np.nan) <= row.ci_high)
+
+
 def _is_side_effect(
-    row: Any, significant: list[Any], parts: Parts, periods: list[list[float]]
+    row: Any, significant: list[Any], is_late: bool, parts: Parts, periods: list[list[float]]
 ) -> bool:
-    rivals = [one for one in significant if one.effect != row.effect]
     if row.effect == "topography":
-        return bool(rivals) and parts.topography < _LEAST_OWN_CHANGE * parts.topography_error
+        has_rival = is_late or any(one.effect != row.effect for one in significant)
+        return has_rival and parts.topography < _LEAST_OWN_CHANGE * parts.topography_error
     if row.effect != "latency" or row.window == WHOLE:
         return False
     if any(

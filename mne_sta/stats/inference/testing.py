@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...utils.typing import Array
 from ..scores.scorer import Scorer
+from ..scores.windows import WHOLE
 from .effects import EFFECTS, Scored
 from .explained import split_difference
 from .naming import ALPHA, name_causes, shares_of
@@ -19,7 +20,7 @@ from .terms import Contrast, Term
 # more in amplitude than in timing or shape, so there amplitude is the hardest to show.
 _EVEN = {"latency": 0.32, "amplitude": 0.31, "topography": 0.32, "periods": 0.05}
 _BETWEEN_FIELDS = {"latency": 0.18, "amplitude": 0.68, "topography": 0.08, "periods": 0.06}
-_LEAST_PRESENT = 2.0
+_LEAST_PRESENT, _MOST_LOST = 2.0, 0.3
 
 
 class Outcome(NamedTuple):
@@ -91,10 +92,18 @@ def _joined(tests: list[Array]) -> Array:
 
 def _is_on_both_sides(scored: Scored, contrast: Contrast) -> bool:
     """Say whether neither side lacks the wave. What is not there has no latency and no map."""
+    window, responses = scored.scorer.window, scored.scorer.responses
+    step, last = responses.step, len(responses.times) - 1
     for side in contrast.of_rows, -contrast.of_rows:
-        gains = scored.fit.gains[side > 1e-3 * side.max()]
+        rows = side > 1e-3 * side.max()
+        gains = scored.fit.gains[rows]
         error = gains.std() / np.sqrt(max(len(gains) - 1, 1))
         if gains.mean() < min(_LEAST_PRESENT * error, 0.5):
+            return False
+        # A slope at the end of the span is no wave, and matches by sliding out of the data.
+        places = np.arange(window.start, window.stop) + scored.fit.lags[rows].mean() / step
+        lost = np.mean((places < -0.5) | (places > last + 0.5))
+        if window.name != WHOLE and lost > _MOST_LOST:
             return False
     return True
 

@@ -11,6 +11,8 @@ from .responses import Responses
 from .scorer import Scorer
 from .windows import Window, find_waves, place_windows, whole_window
 
+_MOST_PEOPLE = 0.2, 0.8
+
 
 def make_scorers(
     responses: Responses, windows: Any, people: Array, reference: Array, is_within: bool = False
@@ -35,11 +37,16 @@ def make_scorers(
             *(Scorer(responses, one, 0 * shifts, people, reference, is_within) for one in given),
         ]
 
-    data = responses.views[whole.view][reference]
+    data, kept = responses.views[whole.view][reference], np.arange(len(times))
     if shifts.any():
-        places = np.arange(len(times)) + shifts[reference, None] / step
-        data = series.sample(series.splines_of(data), places)
-    waves = find_waves(data, times, responses.is_power, responses.has_baseline)
+        # A wave that the span cuts off in the late or the early people has no latency.
+        earliest, latest = np.round(np.quantile(shifts, _MOST_PEOPLE) / step)
+        kept = kept[(kept + earliest >= 0) & (kept + latest < len(times))]
+        data = series.sample(series.splines_of(data), kept + shifts[reference, None] / step)
+    waves = [
+        wave._replace(start=wave.start + int(kept[0]), stop=wave.stop + int(kept[0]))
+        for wave in find_waves(data, times[kept], responses.is_power, responses.has_baseline)
+    ]
     scorers = [
         Scorer(responses, _widened(wave, shifts, times), shifts, people, reference, is_within)
         for wave in waves
@@ -49,6 +56,6 @@ def make_scorers(
 
 def _widened(wave: Window, shifts: Array, times: Array) -> Window:
     """Give the limits within which most people have the wave, before they were aligned."""
-    limits = np.array([wave.tmin, wave.tmax]) + np.quantile(shifts, [0.2, 0.8])
+    limits = np.array([wave.tmin, wave.tmax]) + np.quantile(shifts, _MOST_PEOPLE)
     tmin, tmax = np.clip(limits, times[0], times[-1]).tolist()
     return wave._replace(tmin=tmin, tmax=tmax)

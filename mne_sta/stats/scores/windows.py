@@ -108,6 +108,8 @@ def whole_window(times: Array) -> Window:
 
 def find_waves(data: Array, times: Array, is_power: bool, has_baseline: bool) -> list[Window]:
     """Cut the strength of everyone's mean at the dips between its peaks."""
+    if len(times) < _LEAST_SAMPLES:
+        return []
     data = gaussian_filter1d(unit(data), _SMOOTHING * len(times), axis=1, mode="nearest")
     energy = (data.mean(axis=0) ** 2).sum(axis=1)
     noise = data.var(axis=0, ddof=1).sum(axis=1) / len(data)
