@@ -1,11 +1,11 @@
-"""The real EEG cohort on its sensors: the comparison, and cross-validated classification."""
+"""Cross-validated classification of the real EEG cohort on its sensors."""
 
 import tempfile
 import warnings
 
 import mne
 import numpy as np
-from common import measured, print_machine, print_table, shared, warm_up
+from common import print_machine, print_table, shared, warm_up
 from sklearn.model_selection import RepeatedStratifiedKFold, cross_val_score
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
@@ -38,10 +38,6 @@ def main():
     metric = mne_sta.compute_ground_metric(evokeds[0].info)
     folds, rows = RepeatedStratifiedKFold(n_splits=5, n_repeats=2, random_state=0), []
     with tempfile.TemporaryDirectory() as cache:
-        with measured() as run:
-            print(mne_sta.compare_groups(evokeds, groups, metric, rng=0, cache=cache))
-        print(f"{run.seconds:.0f} s\n\nWith max_lag=0.08")
-        print(mne_sta.compare_groups(evokeds, groups, metric, rng=0, max_lag=0.08))
         for name, (features, kind) in {
             "STA": (STATransformer(metric, cache=cache), "precomputed"),
             "Euclidean soft-DTW": (STATransformer(metric, cost="sqeuclidean"), "precomputed"),

@@ -18,7 +18,7 @@ _SETTLED, _LONGEST_STEP = 0.03, 1.5
 _MOST_LOG_GAIN = np.log(100)
 # By this factor a far start must improve the match, and by that each person's own lag.
 _BETTER, _CLEARLY = 1.1, 1.4
-_LEAST_SLOPE = 0.4
+_LEAST_SLOPE, _LEAST_PRESENT = 0.4, 0.05
 
 
 class Fit(NamedTuple):
@@ -48,7 +48,10 @@ def fit_window(scorer: Scorer, columns: Array, guess: Array | None = None) -> Fi
     weights = (basis(columns) ** 2).sum(axis=1)
     lags, offsets = _start(scorer, columns, weights, guess)
     focused = scorer.focused(lags + offsets)
-    lags, scores, latencies = settle_lags(focused, columns, lags, offsets, weights)
+    # A cell that lacks the wave would be moved until it found another.
+    logs = fit_gains(columns, focused.score(lags + offsets, weights).gains, 1)
+    is_present = logs > logs.max() + np.log(_LEAST_PRESENT)
+    lags, scores, latencies = settle_lags(focused, columns, lags, offsets, weights, is_present)
     log_gains = fit_gains(columns, scores.gains, scorer.responses.exponent)
     return Fit(lags, offsets, log_gains, latencies - latencies.mean(), scores.gains)
 
@@ -70,14 +73,19 @@ def _start(
 
 
 def settle_lags(
-    scorer: Scorer, columns: Array, lags: Array, offsets: Array, weights: Array | None = None
+    scorer: Scorer,
+    columns: Array,
+    lags: Array,
+    offsets: Array,
+    weights: Array | None = None,
+    is_moved: Array | bool = True,
 ) -> tuple[Array, Scores, Array]:
     """Return the lags that leave the columns nothing, the scores there, and each row's latency."""
     stride, last = 1.0, np.zeros(len(lags))
     for _ in range(_MOST_STEPS):
         scores = scorer.score(lags + offsets, weights)
         slopes = np.clip(1 + smoothed(columns, scores.slopes), _LEAST_SLOPE, 1 / _LEAST_SLOPE)
-        rests = scores.lags / slopes
+        rests = is_moved * scores.lags / slopes
         step = smoothed(columns, rests)
         if step @ last < 0:  # the last step went too far
             stride *= (last @ last) / (last @ (last - step))

@@ -64,9 +64,14 @@ def _is_side_effect(
         for one in significant
     ):
         return parts.lopsidedness > _LOPSIDED
-    # What spills over one edge from outside moves a flank, and passes for a delay.
-    inside = [(min(end, row.tmax) - max(start, row.tmin), end - start) for start, end, _ in periods]
-    spills = [2 * part < min(length, row.tmax - row.tmin) for part, length in inside if part >= 0]
+    # What spills over one edge from outside moves a flank, and passes for a delay. A change
+    # reaches a little beyond the period in which it is significant.
+    overlaps = [
+        (min(end, row.tmax) - max(start, row.tmin))
+        / max(min(end - start, row.tmax - row.tmin), 1e-9)
+        for start, end, _ in periods
+    ]
+    spills = [share < 1 / 2 for share in overlaps if share >= -1 / 4]
     return parts.lopsidedness > _LOPSIDED or (bool(spills) and all(spills))
 
 
