@@ -129,8 +129,8 @@ def _measure(
 
 
 def _label(outcome: Outcome, scored: Sequence[Scored], model: Model, windows: Any) -> TermResult:
-    whole, term = scored[0].scorer, scored[0].term
-    responses, shuffles = whole.responses, term.contrasts[0].shuffles
+    term = scored[0].term
+    responses, shuffles = scored[0].scorer.responses, term.contrasts[0].shuffles
     cohort = responses.cohort
     tables = [
         pd.DataFrame(
@@ -148,7 +148,7 @@ def _label(outcome: Outcome, scored: Sequence[Scored], model: Model, windows: An
         "has_response": any(one.scorer.has_response for one in scored),
         "is_power": responses.is_power,
         "is_focal": scored[0].displacements.are_focal,
-        "has_long_lags": bool(whole.shifts.any()),
+        "has_long_lags": bool(scored[0].scorer.shifts.any()),
         "is_within": term.is_within,
         "is_paired": term.is_paired,
         "n_units": len(set(model.people[np.abs(term.contrasts[0].units).any(axis=0)])),

@@ -15,7 +15,6 @@ from ..linear import gram_of_distances
 from ..scores.cross_matches import CrossMatches
 from ..scores.displacement import Displacements
 from ..scores.scorer import Scorer, Scores
-from ..scores.windows import WHOLE
 from .fit import Fit, log_ratio, settle_lags, smoothed
 from .statistics import products_between, scalar_statistics, vector_statistics
 from .terms import Contrast, Term
@@ -116,8 +115,6 @@ class Latency:
         """Return the tests of this effect, each with a value for each shuffle."""
         least = _LEAST_LAG * scored.scorer.responses.step
         found = scalar_statistics(contrast, scored.pooled(contrast, "latencies"), least)
-        if scored.scorer.window.name != WHOLE:
-            return [found]
         # Few shuffles are parted by a far lag, so looking for one costs next to no power.
         weights = contrast.shuffles.of_weights(contrast.weights) @ contrast.units
         far = scored.cross_matches.far_lags(weights)
@@ -129,7 +126,9 @@ class Latency:
     @staticmethod
     def interval(scored: Scored, contrast: Contrast) -> Array:
         """Return the estimate and its 95% interval."""
-        return contrast.interval(scored.fit.latencies)
+        return (
+            contrast.interval(scored.fit.latencies) if scored.fit.are_alike else np.full(3, np.nan)
+        )
 
     @staticmethod
     def scores(scored: Scored) -> Array:

@@ -27,7 +27,9 @@ class Parts(NamedTuple):
     lopsidedness: float
 
 
-def split_difference(scorer: Scorer, contrast: Contrast, fit: Fit, lag: float) -> Parts:
+def split_difference(
+    scorer: Scorer, contrast: Contrast, fit: Fit, lag: float, is_confined: bool = False
+) -> Parts:
     """Undo the contrast's lag and gain in turn, the one that accounts for more first."""
     direction = contrast.direction
 
@@ -36,7 +38,7 @@ def split_difference(scorer: Scorer, contrast: Contrast, fit: Fit, lag: float) -
 
     lags = without_contrast(fit.lags) + fit.offsets
     gains = np.exp(without_contrast(fit.log_gains)).astype(np.float32)[:, None, None]
-    aligned = scorer.waveforms(lags + lag * direction) / gains
+    aligned = scorer.waveforms(lags + lag * direction, is_confined) / gains
     after = _split(contrast, aligned)
     if scorer.shifts.any():
         # Unaligned, the responses would be outside the window.
@@ -45,7 +47,7 @@ def split_difference(scorer: Scorer, contrast: Contrast, fit: Fit, lag: float) -
             latency=_cost_of_lag(_mean(contrast, aligned), lag * span / scorer.step) / span**2,
             lopsidedness=0.0,
         )
-    before = _split(contrast, scorer.waveforms(lags) / gains)
+    before = _split(contrast, scorer.waveforms(lags, is_confined) / gains)
     after = after._replace(lopsidedness=before.lopsidedness)
     total_before, total_after = sum(before[:4]), sum(after[:4])
     if total_after < total_before - before.amplitude:

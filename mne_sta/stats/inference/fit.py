@@ -19,6 +19,8 @@ _MOST_LOG_GAIN = np.log(100)
 # By this factor a far start must improve the match, and by that each person's own lag.
 _BETTER, _CLEARLY = 1.1, 1.4
 _LEAST_SLOPE, _LEAST_PRESENT = 0.4, 0.05
+# As a share of the window.
+_FURTHEST = 2 / 3
 
 
 class Fit(NamedTuple):
@@ -30,6 +32,8 @@ class Fit(NamedTuple):
     log_gains: Array
     latencies: Array
     gains: Array
+    # Whether the cells have a wave in common, without which they have no latency.
+    are_alike: bool
 
 
 def smoothed(columns: Array, values: Array) -> Array:
@@ -42,18 +46,24 @@ def smoothed(columns: Array, values: Array) -> Array:
 def fit_window(scorer: Scorer, columns: Array, guess: Array | None = None) -> Fit:
     """Move each cell of the design until its people match the others at no lag.
 
-    ``guess`` holds the lags of the whole span; without it, far lags are searched for.
+    For a wave, ``guess`` holds the lags of the whole span.
     """
     # Small cells count as much as large ones, so that the template favours none.
     weights = (basis(columns) ** 2).sum(axis=1)
-    lags, offsets = _start(scorer, columns, weights, guess)
-    focused = scorer.focused(lags + offsets)
+    start, offsets = _start(scorer, columns, weights, guess)
+    focused = scorer.focused(start + offsets)
+    unmoved = focused.score(start + offsets, weights)
     # A cell that lacks the wave would be moved until it found another.
-    logs = fit_gains(columns, focused.score(lags + offsets, weights).gains, 1)
+    logs = fit_gains(columns, unmoved.gains, 1)
     is_present = logs > logs.max() + np.log(_LEAST_PRESENT)
-    lags, scores, latencies = settle_lags(focused, columns, lags, offsets, weights, is_present)
+    lags, scores, latencies = settle_lags(focused, columns, start, offsets, weights, is_present)
+    # So may one whose wave is unlike the others'.
+    length = (scorer.window.stop - scorer.window.start) * scorer.responses.step
+    are_alike = bool(np.ptp(lags - start) <= _FURTHEST * length)
+    if not are_alike:
+        lags, scores, latencies = start, unmoved, start + offsets + unmoved.lags
     log_gains = fit_gains(columns, scores.gains, scorer.responses.exponent)
-    return Fit(lags, offsets, log_gains, latencies - latencies.mean(), scores.gains)
+    return Fit(lags, offsets, log_gains, latencies - latencies.mean(), scores.gains, are_alike)
 
 
 def _start(
@@ -61,11 +71,14 @@ def _start(
 ) -> tuple[Array, Array]:
     """Return the model's lags to start from, and each person's own beside them."""
     none, lags = np.zeros(len(columns)), smoothed(columns, scorer.shifts)
+    cross_matches = CrossMatches(scorer, none)
+    far = cross_matches.best_lags(columns, weights)
     if guess is None:
-        far = CrossMatches(scorer, none).best_lags(columns, weights)
         starts = [none, lags, far]
     else:
         starts = [guess, lags, none] if scorer.shifts.any() else [none, guess]
+        # Unlike waves also match at some lag, so here it must be a clear one.
+        starts += [far] * bool(cross_matches.far_lags(far[None])[0])
     matches = np.array([scorer.agreement(start, weights) for start in starts])
     if scorer.shifts.any() and scorer.agreement(scorer.shifts, weights) > _CLEARLY * matches.max():
         return lags, scorer.shifts - lags
@@ -131,6 +144,8 @@ def log_ratio(contrast: Contrast, fit: Fit, sizes: Array, exponent: int) -> Arra
 
     def root(start: float, end: float, side: int) -> float:
         """Return the first root on the way, or ``end`` if there is none."""
+        if side * left(start, side) < 0:  # an estimate at its bound, with all of its interval
+            return start
         steps = start + (end - start) * np.append(0, np.geomspace(1e-3, 1, 12))
         for near, far in zip(steps[:-1], steps[1:], strict=True):
             if left(near, side) * left(far, side) <= 0:

@@ -89,7 +89,14 @@ def run_case(term: Term, windows: Sequence[Scored]) -> Outcome:
     starts = _far_lags(windows[0].scorer)
     rows, scores = [], []
     for scored, weight in zip(windows, weights / weights.sum(), strict=True):
-        window, tests = scored.scorer.window, _tests(scored, contrast, starts)
+        window, lags = scored.scorer.window, scored.scorer.shifts
+        if np.array_equal(lags, windows[0].scorer.shifts):
+            lags = starts
+        else:
+            lags = np.where(
+                scored.scorer.cosines(starts) > scored.scorer.cosines(lags), starts, lags
+            )
+        tests = _tests(scored, contrast, lags)
         scores.append({effect: test[0] for effect, test in tests.items()})
         for effect, (_, t, interval) in tests.items():
             # Only a map that is further from the controls' than theirs is odd.

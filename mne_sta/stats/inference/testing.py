@@ -116,9 +116,12 @@ def explain(
     parts = {}
     for one, (name, lag) in zip(windows, lags.items(), strict=True):
         # A delay of everything may have carried a wave out of its window.
-        is_long = abs(lags.iloc[0]) * np.ptp(contrast.direction) > one.scorer.width / 2
-        tried = {lag, *([lags.iloc[0]] if is_long else [])}
+        least = one.scorer.width / 2 / np.ptp(contrast.direction)
+        tried = {lag, *([lags.iloc[0]] if abs(lags.iloc[0]) > least else [])}
         splits = [split_difference(one.scorer, contrast, one.fit, each) for each in tried]
+        # Undoing a long lag of this wave alone draws its neighbours in.
+        if abs(lag) > least and not one.scorer.shifts.any():
+            splits.append(split_difference(one.scorer, contrast, one.fit, lag, is_confined=True))
         parts[name] = max(splits, key=lambda split: split.latency)
     maps = table[table["effect"] == "topography"].set_index("window")["pvalue_corrected"]
     shares = {name: shares_of(one, maps[name] <= ALPHA) for name, one in parts.items()}

@@ -124,7 +124,7 @@ def describe_components(term: Any) -> list[str]:
 def describe_row(effect: str, row: Any) -> str:
     """Return a line on one effect."""
     if math.isnan(row.estimate):
-        return f"{effect:<10} none, for want of a response"
+        return f"{effect:<10} none, for want of a wave in common"
     estimate, interval = format_interval(effect, (row.estimate, row.ci_low, row.ci_high))
     line = (
         f"{effect:<10} {estimate:>6} {WORDING[effect].unit:<2} (95% CI {interval}), "

@@ -9,9 +9,10 @@ import numpy as np
 
 from ...utils.typing import Array
 from .scorer import Scorer
+from .windows import WHOLE
 
-# As a share of the span.
-_FURTHEST = 0.3
+# As a share of the whole span, and of a wave's window.
+_FURTHEST = {True: 0.3, False: 0.6}
 # A lag must improve the match between two sides by this factor, and bring it to this
 # share of the match within them. Unlike waveforms also match best at some lag, but poorly.
 _LEAST_GAIN, _LEAST_SHARE = 1.4, 0.6
@@ -25,9 +26,8 @@ class CrossMatches:
         data, max_lag = scorer.whitened(lags), scorer.responses.cohort.options.max_lag
         n_rows, n_times = data.shape[:2]
         self._step, self._apart = scorer.step, scorer.are_apart
-        self._reach = int(
-            min(_FURTHEST * n_times, np.inf if max_lag is None else max_lag / self._step)
-        )
+        reach = _FURTHEST[scorer.window.name == WHOLE] * n_times
+        self._reach = int(reach if max_lag is None else min(reach, max_lag / self._step))
         # At [k, i, j], row i is k samples later than row j.
         self._table = np.empty((self._reach + 1, n_rows, n_rows), np.float32)
         for k, matches in enumerate(self._table):

@@ -131,9 +131,15 @@ class Scorer:
             found = own + self._same @ (self._same.T @ (found - own)) / counts
         return Scores(found, gains, slopes)
 
-    def waveforms(self, lags: Array) -> Array:
-        """Return the window of each estimate with these lags undone, whitened in space only."""
-        return self._plain @ self._cut(self.view, lags)
+    def waveforms(self, lags: Array, is_confined: bool = False) -> Array:
+        """Return the window of each estimate with these lags undone, whitened in space only.
+
+        If it is confined, no lag brings in what lies outside the window.
+        """
+        if not is_confined:
+            return self._plain @ self._cut(self.view, lags)
+        places = np.clip(self._inside + lags[:, None] / self.step, *self._inside[[0, -1]])
+        return self._plain @ series.sample(self._splines[self.view], places)
 
     def whitened(self, lags: Array) -> Array:
         """Return the same whitened in time too, and of length 1."""
@@ -184,6 +190,7 @@ class Scorer:
     def agreement(self, lags: Array, weights: Array) -> float:
         """Return how well the estimates match each other once these lags are undone."""
         match = series.unit(self._filters[self.view] @ self._cut(self.view, lags))
+        weights = weights.astype(np.float32)
         return float(np.vdot(match * weights[:, None, None], self._others(match, weights)))
 
     def _cut(self, view: int, lags: Array, places: Array | None = None) -> Array:
@@ -231,7 +238,7 @@ class Scorer:
     def _gains(self, match: Array, weights: Array) -> Array:
         templates = self._others(series.unit(match), weights)
         products = np.einsum("nkc,nkc->n", match, series.unit(templates)).astype(float)
-        return products / (abs(np.average(products, weights=weights)) or 1)
+        return products / (np.average(products, weights=weights) or 1)
 
     def _own_rows_match_better(self, match: Array) -> bool:
         """Tell a person's other conditions from another person who was merely matched."""

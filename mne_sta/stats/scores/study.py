@@ -1,5 +1,7 @@
 """A scorer for each window of a study."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,53 +11,89 @@ from . import series
 from .long_lags import long_lags
 from .responses import Responses
 from .scorer import Scorer
-from .windows import Window, find_waves, place_windows, whole_window
+from .windows import Window, find_waves, joined, place_windows, whole_window
 
 _MOST_PEOPLE = 0.2, 0.8
+# By this factor a wave must match better as it is, to be spared the others' alignment.
+_BETTER = 1.1
+# Two windows hold one wave if their maps have this cosine, and people's gains in them
+# this correlation, by this many standard errors.
+_SAME_MAP, _EITHER_OR, _CLEARLY = 0.8, -0.35, 1.8
+
+MakeScorer = Callable[[Window, Array], Scorer]
 
 
 def make_scorers(
     responses: Responses, windows: Any, people: Array, reference: Array, is_within: bool = False
 ) -> list[Scorer]:
     """Return that of the whole span, then the others. Only ``reference`` rows find the waves."""
-    times, step = responses.times, responses.step
+    times, step, none = responses.times, responses.step, np.zeros(len(responses))
     given = place_windows(windows, times, step) if isinstance(windows, dict) else []
-    shifts = np.zeros(len(responses))
-    whole = Scorer(responses, whole_window(times), shifts, people, reference, is_within)
-    max_lag = responses.cohort.options.max_lag
+    make = partial(Scorer, responses, people=people, reference=reference, is_within=is_within)
+    whole, max_lag = make(whole_window(times), none), responses.cohort.options.max_lag
     if whole.has_response:
         reach = np.inf if max_lag is None else max_lag / step
-        data = responses.views[whole.view]
-        shifts = step * long_lags(data, reach, whole.view == 0, responses.is_power)
-    if shifts.any():
-        shifts -= shifts[reference].mean()
-        whole = Scorer(responses, whole.window, shifts, people, reference, is_within)
+        lags = long_lags(responses.views[whole.view], reach, whole.view == 0, responses.is_power)
+        if lags.any():
+            whole = make(whole.window, step * (lags - lags[reference].mean()))
     if windows != "auto" or not whole.has_response:
         # The user's windows mean the times that they name.
-        return [
-            whole,
-            *(Scorer(responses, one, 0 * shifts, people, reference, is_within) for one in given),
-        ]
+        return [whole, *(make(window, none) for window in given)]
 
-    data, kept = responses.views[whole.view][reference], np.arange(len(times))
-    if shifts.any():
-        # A wave that the span cuts off in the late or the early people has no latency.
-        earliest, latest = np.round(np.quantile(shifts, _MOST_PEOPLE) / step)
-        kept = kept[(kept + earliest >= 0) & (kept + latest < len(times))]
-        data = series.sample(series.splines_of(data), kept + shifts[reference, None] / step)
-    waves = [
-        wave._replace(start=wave.start + int(kept[0]), stop=wave.stop + int(kept[0]))
-        for wave in find_waves(data, times[kept], responses.is_power, responses.has_baseline)
-    ]
+    aligned = _waves(whole, whole.shifts, make, reference) if whole.shifts.any() else []
+    # Long lags may be those of one wave alone.
     scorers = [
-        Scorer(responses, _widened(wave, shifts, times), shifts, people, reference, is_within)
-        for wave in waves
+        one
+        for one in aligned
+        if _BETTER * one.agreement(one.shifts, reference) > one.agreement(none, reference)
     ]
+    if not aligned or len(scorers) < len(aligned):
+        taken = [one.window for one in scorers]
+        scorers += [
+            one
+            for one in _join_split_waves(_waves(whole, none, make, reference), make, reference)
+            if not any(x.tmin <= (one.window.tmin + one.window.tmax) / 2 <= x.tmax for x in taken)
+        ]
+    scorers.sort(key=lambda scorer: scorer.window.start + scorer.window.stop)
     return [whole, *(scorer for scorer in scorers if scorer.has_response)]
 
 
-def _widened(wave: Window, shifts: Array, times: Array) -> Window:
-    """Give the limits within which most people have the wave, before they were aligned."""
-    limits = np.array([wave.tmin, wave.tmax]) + np.quantile(shifts, _MOST_PEOPLE)
-    tmin, tmax = np.clip(limits, times[0], times[-1]).tolist()
-    return wave._replace(tmin=tmin, tmax=tmax)
+def _waves(whole: Scorer, shifts: Array, make: MakeScorer, reference: Array) -> list[Scorer]:
+    """Score the waves of everyone's mean, once these lags are undone."""
+    responses, times = whole.responses, whole.responses.times
+    data, reach = responses.views[whole.view][reference], np.quantile(shifts, _MOST_PEOPLE)
+    # A wave that the span cuts off in the late or the early people has no latency.
+    earliest, latest = np.round(reach / responses.step).astype(int).tolist()
+    first = max(-earliest, 0)
+    kept = np.arange(first, len(times) - max(latest, 0))
+    if shifts.any():
+        places = kept + shifts[reference, None] / responses.step
+        data = series.sample(series.splines_of(data), places)
+    scorers = []
+    for wave in find_waves(data, times[kept], responses.is_power, responses.has_baseline):
+        # The limits within which most people have the wave, before they were aligned.
+        limits = np.clip(reach + [wave.tmin, wave.tmax], times[0], times[-1]).tolist()
+        window = Window(wave.name, first + wave.start, first + wave.stop, *limits)
+        scorers.append(make(window, shifts))
+    return scorers
+
+
+def _join_split_waves(scorers: list[Scorer], make: MakeScorer, reference: Array) -> list[Scorer]:
+    """Join neighbours of one map, of which each person has either one or the other."""
+    found = scorers[:1]
+    for scorer in scorers[1:]:
+        pair, responses = (found[-1], scorer), scorer.responses
+        first, second = (one.window for one in pair)
+        maps = [responses.mean[one.start : one.stop].mean(axis=0) for one in (first, second)]
+        gains = np.array([one.score(one.shifts).gains[reference] for one in pair])
+        cosine, correlation = (
+            np.prod(series.unit(rows), axis=0).sum()
+            for rows in (np.array(maps), gains - gains.mean(axis=1, keepdims=True))
+        )
+        is_near = second.start - first.stop < max(one.stop - one.start for one in (first, second))
+        is_either_or = correlation < min(_EITHER_OR, -_CLEARLY / np.sqrt(reference.sum()))
+        if is_near and is_either_or and cosine > _SAME_MAP:
+            found[-1] = make(joined(first, second, responses.times), scorer.shifts)
+        else:
+            found.append(scorer)
+    return found

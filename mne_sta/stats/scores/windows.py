@@ -131,6 +131,16 @@ def find_waves(data: Array, times: Array, is_power: bool, has_baseline: bool) ->
         start = max(start, weak[weak < peak].max(initial=0) - is_power)
         end = min(end, weak[weak > peak].min(initial=end) + is_power)
         if end - start + 1 >= _LEAST_SAMPLES + is_power:
-            name = f"{1000 * times[peak]:z.{0 if times[1] - times[0] > 9e-4 else 2}f} ms"
-            waves.append(Window(name, int(start), int(end) + 1, *times[[start, end]].tolist()))
+            name, limits = _name(times[peak], times), times[[start, end]].tolist()
+            waves.append(Window(name, int(start), int(end) + 1, *limits))
     return waves
+
+
+def joined(first: Window, second: Window, times: Array) -> Window:
+    """Return the window from the start of one to the end of the other."""
+    name = _name((first.tmin + second.tmax) / 2, times)
+    return Window(name, first.start, second.stop, first.tmin, second.tmax)
+
+
+def _name(time: float, times: Array) -> str:
+    return f"{1000 * time:z.{0 if times[1] - times[0] > 9e-4 else 2}f} ms"
