@@ -91,7 +91,7 @@ class Scored:
     def _without_term(self) -> tuple[Array, Scores, Array]:
         others, shifts = self.term.others, self.scorer.shifts
         start = smoothed(others, self.fit.lags - shifts)
-        return settle_lags(self.scorer, others, start, shifts)
+        return settle_lags(self.scorer, others, start, shifts, is_moved=self.fit.are_alike)
 
 
 class Effect(Protocol):
