@@ -63,3 +63,23 @@ def random_stcs(count, n_times=5, seed=0, n_vertices=324, **kwargs):
 def eeg_info(sfreq=100.0):
     montage = mne.channels.make_standard_montage("biosemi32")
     return mne.create_info(montage.ch_names, sfreq, "eeg").set_montage(montage)
+
+
+def erps(
+    count, *, lag=(0, 0), gain=(1, 1), turn=(0, 0), noise=0.3, sfreq=200.0, seed=0, noise_seed=0
+):
+    """People with a wave at 100 ms and one at 300 ms; the same seed gives the same people."""
+    info, times = eeg_info(sfreq), np.arange(-0.1, 0.5, 1 / sfreq)
+    x, y, z = 10 * np.array([channel["loc"][:3] for channel in info["chs"]]).T
+    people, rng = np.random.default_rng(seed), np.random.default_rng([seed, noise_seed, 1])
+    evokeds = []
+    for _ in range(count):
+        data = noise * rng.normal(size=(len(x), len(times)))
+        for k, (field, peak, width) in enumerate([(y, 0.1, 0.015), (z, 0.3, 0.04)]):
+            field = (field - field.mean()) / field.std()
+            field = np.cos(turn[k]) * field + np.sin(turn[k]) * x / x.std()
+            field = gain[k] * people.lognormal(0, 0.15) * (field + people.normal(0, 0.1, len(x)))
+            centre = people.normal(peak + lag[k], 0.004)
+            data += np.outer(field, np.exp(-(((times - centre) / width) ** 2) / 2))
+        evokeds.append(mne.EvokedArray(1e-6 * (data - data.mean(axis=0)), info, times[0]))
+    return evokeds

@@ -6,7 +6,7 @@ from helpers import shared
 import mne_sta
 from mne_sta import compare_groups
 
-pytestmark = pytest.mark.filterwarnings("ignore:The (lag between|latency effect|groups differ)")
+pytestmark = pytest.mark.filterwarnings("ignore:The noise differs")
 
 
 def real_evokeds(stored, key):
@@ -25,8 +25,11 @@ def test_real_sensor_groups_differ():
     evokeds = real_evokeds(stored, "data")
     found = compare_groups(evokeds, stored["group"], evokeds[0].info, tmax=0.5, tstep=1 / 32, rng=0)
     assert found.pvalue < 0.01
-    # The late wave of some people has the other sign, and matches best far from its time.
-    assert any("rests on" in caution for caution in found.cautions)
+    # Many patients lack the late wave, which must not read as a long delay.
+    assert abs(found.effects.loc["latency", "estimate"]) < 0.015
+    (named,) = found.components.query("named").itertuples()
+    assert (named.effect, named.contrast) == ("amplitude", "control vs alcoholic")
+    assert named.estimate > 1 and named.tmin > 0.2
 
 
 @pytest.mark.filterwarnings("ignore:.*montage.*deprecated")

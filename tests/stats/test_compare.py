@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 import mne_sta
 from mne_sta import compare_groups, simulate_two_groups
 
-pytestmark = pytest.mark.filterwarnings("ignore:The groups differ in dispersion")
 ALIKE = {"latency_sd": 0.001, "amplitude_sd": 0.03, "position_sd": 0, "n_times": 12, "rng": 0}
 
 
@@ -32,7 +31,7 @@ def test_each_difference_is_recovered_as_its_own_effect(left, difference, effect
     assert (found.effects["pvalue_corrected"] >= found.effects["pvalue"]).all()
 
 
-@pytest.mark.filterwarnings("ignore:The lag between")
+@pytest.mark.filterwarnings("ignore:The noise differs")
 def test_overall_pvalue_is_exact_over_all_labellings(ico2):
     small = mne_sta.compute_ground_metric(ico2, hemi="lh", n_nodes=20)
     stcs = simulate_two_groups(4, src=ico2, n_times=8, rng=1)[0][:7]
@@ -49,7 +48,7 @@ def test_strata_and_covariates_are_honoured(ico2, metric):
     assert compare_groups(stcs, groups, metric, rng=0).effects.loc["amplitude", "pvalue"] > 0.3
     for adjusted in {"strata": [*range(8)] * 2}, {"covariates": {"age": [*age] * 2}}:
         row = compare_groups(stcs, groups, metric, rng=0, **adjusted).effects.loc["amplitude"]
-        assert row["pvalue"] < 0.01 and 1.15 < row["ci_low"] < row["ci_high"] < 1.25
+        assert row["pvalue"] < 0.01 and row["ci_low"] < 1.2 < row["ci_high"] < row["ci_low"] + 0.1
 
 
 def test_more_groups_give_a_row_for_each_pair(left, tmp_path):
@@ -62,39 +61,38 @@ def test_more_groups_give_a_row_for_each_pair(left, tmp_path):
     pd.testing.assert_frame_equal(mne_sta.read_comparison(tmp_path / "a.h5").effects, found.effects)
 
 
+@pytest.mark.filterwarnings("ignore:The noise differs")
 def test_descriptions_match_plain_arithmetic(metric):
     stcs = random_stcs(6, 4)
     for stc in stcs[3:]:
         stc.data[10, 2] += 500
-    with pytest.warns(RuntimeWarning, match="edge of the searched range"):
+    with pytest.warns(RuntimeWarning, match="too small"):
         found = compare_groups(stcs, [0, 0, 0, 1, 1, 1], metric, max_lag=0)
     data = np.array([stc.data for stc in stcs])
     assert_allclose(
         found.mass_change().data, data[3:].mean(axis=0) - data[:3].mean(axis=0), atol=1e-10
     )
     assert_allclose(found.group_mean(1).data, data[3:].mean(axis=0))
-    assert_allclose(found.subjects["amplitude"], np.sqrt((data**2).mean(axis=(1, 2))))
+    assert str(found).startswith("This study is too small")
     assert found.excess["1 vs 0"].idxmax() == pytest.approx(0.02)
     assert_array_equal(found.dissimilarity, mne_sta.compute_dissimilarity(stcs, metric, max_lag=0))
 
 
-def test_cautions_are_given(ico2, metric):
+def test_a_lag_beyond_the_limit_is_warned_of_and_kept(ico2, metric):
     stcs, groups = simulate_two_groups(8, src=ico2, lag=0.04, **ALIKE)
-    stcs[8:] = [stc * gain for stc, gain in zip(stcs[8:], [0.2, 4] * 4, strict=True)]
-    with pytest.warns(RuntimeWarning) as caught:
+    with pytest.warns(RuntimeWarning, match="past the edge") as caught:
         found = compare_groups(stcs, groups, metric, max_lag=0.02, rng=0)
     assert [str(warning.message) for warning in caught] == found.cautions
-    assert "dispersion" in found.cautions[0] and "edge" in found.cautions[1]
 
 
-def test_a_latency_effect_that_rests_on_strays_is_flagged(ico2, metric):
+def test_a_few_strays_make_no_delay_of_their_group(ico2, metric):
     stcs, groups = simulate_two_groups(16, src=ico2, **ALIKE | {"n_times": 24})
     for stc in stcs[-6:]:
         stc.data[:] = np.roll(stc.data, 8, axis=1)
-    with pytest.warns(
-        RuntimeWarning, match=r"rests on.*'26'.*\+(29|30)\.\d ms becomes .[01]\.\d ms"
-    ):
-        compare_groups(stcs, groups, metric, rng=0)
+    found = compare_groups(stcs, groups, metric, n_permutations=999, rng=0)
+    assert "latency" not in found.components.query("named")["effect"].tolist()
+    late = found.components.query("effect == 'amplitude' and tmin > 0.15")
+    assert late["estimate"].item() > 5
 
 
 def test_bad_designs_are_refused_before_any_solving(metric, solved):
@@ -110,7 +108,7 @@ def test_comparison_is_saved_whole(comparison, tmp_path):
     comparison.save(tmp_path / "a.h5")
     read = mne_sta.read_comparison(tmp_path / "a.h5")
     assert str(read) == str(comparison) and all(unit in str(read) for unit in (" ms", " %", " mm"))
-    for table in "effects", "subjects", "excess":
+    for table in "effects", "subjects", "excess", "components", "periods", "scores":
         pd.testing.assert_frame_equal(getattr(read, table), getattr(comparison, table))
     assert_array_equal(read.mass_change().data, comparison.mass_change().data)
     assert read.permdisp == comparison.permdisp

@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 from mne_sta import stats
 from mne_sta.stats.design import Design
+from mne_sta.stats.inference.terms import Shuffles, group_model
 
 
 def squares(points):
@@ -68,7 +69,8 @@ def test_covariates_follow_freedman_and_lane():
         return (small - large) / (large / 3)
 
     null = np.array([f_ratio(np.array(order)) for order in permutations(residuals(reduced, y))])
-    found = stats.permanova(squares(y), groups, covariates={"age": age})
+    with pytest.warns(RuntimeWarning, match="too small"):
+        found = stats.permanova(squares(y), groups, covariates={"age": age})
     assert found.statistic == pytest.approx(f_ratio(y))
     assert found.pvalue == pytest.approx(np.mean(null >= f_ratio(y) - 1e-9))
 
@@ -96,17 +98,48 @@ def test_raw_sta_gives_the_same_test_and_equal_points_give_none():
         assert (test(0 * d, groups).statistic, test(0 * d, groups).pvalue) == (0, 1)
 
 
+def contrast_of(groups, strata=None):
+    design = Design(list(map(str, range(len(groups)))), groups, strata, None)
+    return group_model(design, Shuffles(*design.permutations(9, 0)), "group").terms[0].contrasts[0]
+
+
 def test_intervals_are_students_and_the_excess_is_between_less_within():
     a, b = np.random.default_rng(0).normal(size=(2, 7))
-    names, groups = list(map(str, range(14))), [0] * 7 + [1] * 7
     for strata, test in (None, scipy.stats.ttest_ind), ([*range(7)] * 2, scipy.stats.ttest_rel):
-        found = Contrast(Design(names, groups, strata, None), (0, 1)).of_scores(np.r_[a, b])
+        found = contrast_of([0] * 7 + [1] * 7, strata).interval(np.r_[a, b])
         assert_allclose(found[1:], test(b, a).confidence_interval())
     d = squares(np.r_[a, b])
-    weights = Contrast(Design(names, [0] * 5 + [1] * 9, None, None), (0, 1)).excess_weights()
+    weights = contrast_of([0] * 5 + [1] * 9).excess_weights()
     assert (weights * d).sum() == pytest.approx(
         d[:5, 5:].mean() - d[:5, :5].sum() / 40 - d[5:, 5:].sum() / 144
     )
+
+
+@pytest.mark.parametrize(
+    ("groups", "strata", "least"),
+    [("aaabbb", None, "0.1"), ("aabbbb", None, "0.067"), ("aaaaabbbbb", [*range(5)] * 2, "0.062")],
+)
+def test_a_design_that_can_never_be_significant_says_so(groups, strata, least):
+    d = squares([k + 100 * (group == "b") for k, group in enumerate(groups)])
+    with pytest.warns(RuntimeWarning, match=f"too small.*p-value is {least}"):
+        found = stats.permanova(d, list(groups), strata=strata)
+    assert found.pvalue == pytest.approx(float(least), abs=1e-3)
+
+
+def test_the_smallest_designs_that_can_be_significant_are_not_warned_of():
+    assert stats.permanova(squares(np.arange(8)), list("aaaabbbb")).pvalue <= 0.05
+    paired = stats.permanova(squares(np.arange(12)), [0] * 6 + [1] * 6, strata=[*range(6)] * 2)
+    assert paired.pvalue <= 0.05
+
+
+def test_plain_distances_are_told_from_squares():
+    from skbio import DistanceMatrix
+
+    points, groups = np.random.default_rng(0).normal(size=(16, 3)), [0, 1] * 8
+    stats.permanova(squares(points), groups, rng=0)
+    for plain in cdist(points, points), DistanceMatrix(cdist(points, points)):
+        with pytest.warns(RuntimeWarning, match="plain distances"):
+            stats.permanova(plain, groups, rng=0)
 
 
 @pytest.mark.parametrize(

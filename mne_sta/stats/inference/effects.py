@@ -15,6 +15,7 @@ from ..linear import gram_of_distances
 from ..scores.cross_matches import CrossMatches
 from ..scores.displacement import Displacements
 from ..scores.scorer import Scorer, Scores
+from ..scores.series import unit
 from .fit import Fit, log_ratio, settle_lags, smoothed
 from .statistics import products_between, scalar_statistics, vector_statistics
 from .terms import Contrast, Term
@@ -195,7 +196,10 @@ def _map_changes(maps: Array, contrast: Contrast) -> Array:
     values = contrast.units @ maps
     # They only stretch the map that these rows share, and any contrast of it that all have.
     involved = np.abs(contrast.of_rows) > 1e-3 * np.abs(contrast.of_rows).max()
-    shared = [maps[involved].mean(axis=0)]
+    # Noisy rows must not lend their noise to that map, or the others would all differ from it.
+    cosines = unit(maps[involved]) @ unit(maps[involved].mean(axis=0, keepdims=True))[0]
+    is_clean = cosines >= np.median(cosines) - 1e-6
+    shared = [(is_clean * np.maximum(cosines, 1e-3) ** 4) @ maps[involved]]
     if contrast.shuffles.signs is None and abs(contrast.units[0].sum()) < 1e-6:
         shared.append(values.mean(axis=0))
     known = np.linalg.qr(np.transpose(shared))[0]

@@ -81,7 +81,8 @@ def _is_common(whole: Any, named: list[Any], rows: list[Any]) -> bool:
     alike = [row for row in named if row.effect == whole.effect]
     if not named or len(waves) == len(alike) == 1:
         return True
-    if len(alike) < len(waves) and any(row.pvalue <= whole.pvalue for row in named):
+    in_all = all(row.pvalue_corrected <= ALPHA for row in waves)
+    if not in_all and any(row.pvalue <= whole.pvalue for row in named):
         return False
     if whole.effect == "topography":
         return 2 * len(alike) >= len(waves)

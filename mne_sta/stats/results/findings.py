@@ -155,6 +155,7 @@ def unpack_table(text: str) -> pd.DataFrame:
     """Undo ``pack_table``."""
     stored = json.loads(text)
     table = pd.DataFrame.from_dict(stored, "tight")
+    table = table.reset_index(drop=True) if table.empty else table
     types = zip(table.columns, stored["types"], strict=True)
     return table.astype({name: kind for name, kind in types if kind in ("float64", "bool")})
 
