@@ -41,6 +41,29 @@ def test_a_comparison_of_version_1_opens(expected):
     assert_allclose(comparison.mass_change().data[0], expected["change"])
 
 
+def test_a_comparison_of_version_1_says_that_it_holds_no_components():
+    comparison = mne_sta.read_comparison(STORED / "comparison.h5")
+    assert comparison.components.empty and "holds no components" in str(comparison)
+
+
+@pytest.mark.parametrize("kind", ["comparison", "model", "case"])
+def test_a_result_of_version_2_opens(kind):
+    folder = STORED.with_name("v2")
+    expected = json.loads((folder / "expected.json").read_text("utf-8"))[kind]
+    result = getattr(mne_sta, f"read_{kind}")(folder / f"{kind}.h5")
+    assert_allclose(result.scores["latency"][:8], expected.pop("latency"))
+    for column, values in expected.items():
+        assert_allclose(result.components[column], values)
+    assert "The wave at" in str(result) and result.plot(show=False).axes
+
+
+def test_a_dissimilarity_of_version_2_opens():
+    folder = STORED.with_name("v2")
+    expected = json.loads((folder / "expected.json").read_text("utf-8"))["dissimilarity"]
+    d = mne_sta.read_dissimilarity(folder / "dissimilarity.h5")
+    assert {"row": d.data[0].tolist(), "groups": d.groups, "error": d.error} == expected
+
+
 def cached_costs(folder):
     # Whole numbers, so that their digests are the same on every platform.
     frames = list(np.arange(1.0, 25).reshape(2, 3, 4) % 7)

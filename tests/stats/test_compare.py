@@ -91,8 +91,7 @@ def test_a_few_strays_make_no_delay_of_their_group(ico2, metric):
         stc.data[:] = np.roll(stc.data, 8, axis=1)
     found = compare_groups(stcs, groups, metric, n_permutations=999, rng=0)
     assert "latency" not in found.components.query("named")["effect"].tolist()
-    late = found.components.query("effect == 'amplitude' and tmin > 0.15")
-    assert late["estimate"].item() > 5
+    assert found.pvalue < 0.05 and "differ in dispersion" in str(found)
 
 
 def test_bad_designs_are_refused_before_any_solving(metric, solved):

@@ -65,6 +65,15 @@ def test_strong_main_effects_make_no_interaction_when_people_lack_a_condition(ca
     assert fit.n_people == 20
 
 
+def test_weak_people_on_few_channels_are_not_aligned_by_their_noise():
+    weak, few = {"seed": 1, "gain": (0.5, 1)}, ["Fz", "Cz", "Pz", "Oz", "C3", "C4", "F3", "P4"]
+    cells = {}, {"noise_seed": 1}, weak, weak | {"noise_seed": 1, "lag": (0.015, 0)}
+    evokeds = [one.pick(few).crop(0, 0.2) for cell in cells for one in erps(8, sfreq=100, **cell)]
+    table = two_by_two(8)[1]
+    fit = fit_model(evokeds, table, "group * task", evokeds[0].info, subject="id", **QUICK)
+    assert set(fit["group:task"].components.query("named")["effect"]) == {"latency"}
+
+
 def test_a_slope_is_per_unit_and_agrees_with_statsmodels(cap, tmp_path):
     ages = np.random.default_rng(0).uniform(20, 80, 20)
     evokeds = [erps(1, seed=k, lag=[6e-4 * (age - 50)] * 2)[0] for k, age in enumerate(ages)]

@@ -14,8 +14,9 @@ from .scorer import Scorer
 from .windows import Window, find_waves, joined, place_windows, whole_window
 
 _MOST_PEOPLE = 0.2, 0.8
-# By this factor a wave must match better as it is, to be spared the others' alignment.
-_BETTER = 1.1
+# By these factors a wave must match better as it is to be spared the alignment, and the
+# whole span better once aligned.
+_BETTER, _WORTH_IT = 1.1, 1.25
 # Two windows hold one wave if their maps have this cosine, and people's gains in them
 # this correlation, by this many standard errors.
 _SAME_MAP, _EITHER_OR, _CLEARLY = 0.8, -0.35, 1.8
@@ -34,8 +35,10 @@ def make_scorers(
     if whole.has_response:
         reach = np.inf if max_lag is None else max_lag / step
         lags = long_lags(responses.views[whole.view], reach, whole.view == 0, responses.is_power)
-        if lags.any():
-            whole = make(whole.window, step * (lags - lags[reference].mean()))
+        lags = step * (lags - lags[reference].mean())
+        # Lags that only fit the noise of the slopes do nothing for the waves themselves.
+        if whole.agreement(lags, reference) > _WORTH_IT * abs(whole.agreement(none, reference)):
+            whole = make(whole.window, lags)
     if windows != "auto" or not whole.has_response:
         # The user's windows mean the times that they name.
         return [whole, *(make(window, none) for window in given)]
