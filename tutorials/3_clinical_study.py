@@ -127,4 +127,5 @@ with tempfile.TemporaryDirectory() as folder:
     comparison.save(Path(folder, "study-sta.h5"))
 
 # %%
-# :doc:`/statistics` defines each effect, and says how well it is recovered on real recordings.
+# :doc:`/statistics` defines each effect, and :doc:`/validation` says how well it is recovered on
+# real recordings.

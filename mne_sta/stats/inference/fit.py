@@ -101,7 +101,7 @@ def settle_lags(
         rests = is_moved * scores.lags / slopes
         step = smoothed(columns, rests)
         if step @ last < 0:  # the last step went too far
-            stride *= (last @ last) / (last @ (last - step))
+            stride *= float((last @ last) / (last @ (last - step)))
         size, last = stride * np.ptp(step) / scorer.width, step
         share = stride * _LONGEST_STEP / max(size, _LONGEST_STEP)
         latencies = lags + offsets + rests - (1 - share) * step
