@@ -50,7 +50,7 @@ class Scored:
     @cached_property
     def latencies(self) -> Array:
         """Each row's latency, in which the term's labels play no part."""
-        return self.scorer.shifts + self.lags + self._without_term[1].lags
+        return self._without_term[2]
 
     @cached_property
     def amplitudes(self) -> Array:

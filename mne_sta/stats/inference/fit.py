@@ -98,8 +98,8 @@ def settle_lags(
     for _ in range(_MOST_STEPS):
         scores = scorer.score(lags + offsets, weights)
         slopes = np.clip(1 + smoothed(columns, scores.slopes), _LEAST_SLOPE, 1 / _LEAST_SLOPE)
-        rests = is_moved * scores.lags / slopes
-        step = smoothed(columns, rests)
+        rests = scores.lags / slopes
+        step = smoothed(columns, is_moved * rests)
         if step @ last < 0:  # the last step went too far
             stride *= float((last @ last) / (last @ (last - step)))
         size, last = stride * np.ptp(step) / scorer.width, step

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,16 @@ from ...utils.typing import Array
 from ..scores import series
 from ..scores.responses import Responses
 from ..scores.windows import Window
-from .statistics import cluster_masses, products_between, tail_shares, vector_statistics
-from .terms import Contrast
+from .statistics import (
+    cluster_masses,
+    is_unbalanced,
+    products_between,
+    tail_shares,
+    vector_statistics,
+)
+from .terms import Contrast, Shuffles
 
-_MOST_TIMES = 128
+_MOST_TIMES, _MOST_FLIPS = 128, 2000
 
 
 class Undone(NamedTuple):
@@ -54,11 +61,13 @@ class Periods:
         responses, found = self._responses, []
         for form in self._forms:
             products = products_between(contrast, contrast.units @ form)
-            # Where a magnitude is small it is mostly noise, whose least change would show.
-            z = vector_statistics(contrast, products, floor=float(responses.is_power))
-            if responses.is_power and responses.has_baseline:
-                z[responses.times[:: self._factor] < 0] = 0
-            masses = cluster_masses(z)
+            masses = self._masses(contrast, products)
+            if is_unbalanced(contrast):
+                # A small, noisy group makes longer runs than it does once shuffled among
+                # the rest. Flipping signs keeps each person's noise where it is.
+                flips = self._masses(_flipped(contrast), products)
+                tails = [_mean_of_tail(one.max(axis=0)[1:]) for one in (masses, flips)]
+                masses[:, 0] *= min(1, tails[0] / tails[1])
             edges = np.flatnonzero(np.diff(masses[:, 0] > 0, prepend=False, append=False))
             starts, stops, times = edges[::2], edges[1::2], responses.times
             last = np.minimum(stops * self._factor, len(times)) - 1
@@ -67,6 +76,25 @@ class Periods:
             )
             found.append(Clusters(masses.max(axis=0), runs))
         return found
+
+    def _masses(self, contrast: Contrast, products: Array) -> Array:
+        responses = self._responses
+        # Where a magnitude is small it is mostly noise, whose least change would show.
+        z = vector_statistics(contrast, products, floor=float(responses.is_power))
+        if responses.is_power and responses.has_baseline:
+            z[responses.times[:: self._factor] < 0] = 0
+        return cluster_masses(z)
+
+
+def _flipped(contrast: Contrast) -> Contrast:
+    """Return the contrast with random signs in place of its random orders."""
+    orders = contrast.shuffles.orders[:_MOST_FLIPS]
+    unmoved = np.broadcast_to(orders[0], orders.shape)
+    return replace(contrast, shuffles=Shuffles(unmoved, False, 1 - 2 * (orders % 2)))
+
+
+def _mean_of_tail(values: Array) -> float:
+    return float(np.sort(values)[-max(len(values) // 20, 1) :].mean()) + 1e-12
 
 
 def significant_runs(tests: list[Clusters], pvalues: Array, alpha: float) -> list[list[float]]:

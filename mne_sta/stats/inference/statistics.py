@@ -32,11 +32,16 @@ def scalar_statistics(contrast: Contrast, rows: Array, resolution: float) -> Arr
     variances = contrast.residuals(moved.T).T ** 2 @ contrast.shares
     least = resolution / np.ptp(contrast.direction)
     found = np.where(np.abs(estimates) > least, estimates**2 / (variances + (least / 10) ** 2), 0)
-    sizes = np.abs(contrast.weights)
-    sizes = sizes[sizes > 1e-3 * sizes.max()]
-    if not contrast.shuffles.exact and sizes.max() > _UNBALANCED * sizes.min():
+    if is_unbalanced(contrast):
         found[0] = min(found[0], _as_welch_allows(contrast, values, found))
     return found
+
+
+def is_unbalanced(contrast: Contrast) -> bool:
+    """Say whether some units weigh so much more that shuffles may not stand for them."""
+    sizes = np.abs(contrast.weights)
+    sizes = sizes[sizes > 1e-3 * sizes.max()]
+    return bool(not contrast.shuffles.exact and sizes.max() > _UNBALANCED * sizes.min())
 
 
 def _as_welch_allows(contrast: Contrast, values: Array, statistics: Array) -> float:
