@@ -43,7 +43,7 @@ def anatomy():
     return src, area, metric, adjacency, distances[centre]
 
 
-def experiment(difference, seed):
+def experiment(difference, seed, with_clusters):
     mne.set_log_level("error")
     warnings.simplefilter("ignore")
     src, area, metric, adjacency, from_centre = anatomy()
@@ -55,11 +55,13 @@ def experiment(difference, seed):
         stcs, {"group": groups}, "group", metric, n_permutations=999, rng=rng, n_jobs=1
     )["group"]
     effects = result.components.query("window == 'whole'").set_index("effect")
-    data = np.stack([stc.data[metric.vertices[0]].T for stc in stcs])
-    clusters = mne.stats.spatio_temporal_cluster_test(
-        [data[:12], data[12:]], adjacency=adjacency, n_permutations=100, buffer_size=None, rng=rng
-    )
-    row = {"cluster test": min(clusters[2], default=1.0), "any": result.pvalue}
+    row = {}
+    if with_clusters:
+        data = np.stack([stc.data[metric.vertices[0]].T for stc in stcs])
+        options = {"adjacency": adjacency, "n_permutations": 100, "buffer_size": None, "rng": rng}
+        clusters = mne.stats.spatio_temporal_cluster_test([data[:12], data[12:]], **options)
+        row["cluster test"] = min(clusters[2], default=1.0)
+    row["any"] = result.pvalue
     for effect, (argument, default) in EFFECTS.items():
         truth = difference.get(argument, default)
         if effect == "topography":  # the patients' centre is a vertex
@@ -77,12 +79,16 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--experiments", type=int, default=200)
     parser.add_argument("--rows", type=int, nargs="*", default=range(len(ROWS)))
+    parser.add_argument("--no-clusters", action="store_true", help="leave MNE's test out")
     parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args()
     rates, recovery = [], []
     for index in args.rows:
         name, difference = list(ROWS.items())[index]
-        jobs = (joblib.delayed(experiment)(difference, (index, k)) for k in range(args.experiments))
+        jobs = (
+            joblib.delayed(experiment)(difference, (index, k), not args.no_clusters)
+            for k in range(args.experiments)
+        )
         table = pd.DataFrame(joblib.Parallel(args.jobs)(jobs))
         tests = [column for column in table if isinstance(column, str)]
         rates.append({"difference": name, **{t: f"{(table[t] <= 0.05).mean():.3f}" for t in tests}})

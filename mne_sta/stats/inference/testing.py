@@ -16,9 +16,10 @@ from .periods import Periods, Undone, significant_runs
 from .statistics import Family, smooth_tail_shares, tail_shares
 from .terms import Contrast, Term
 
-# How the risk of a false finding is shared out. Whole fields differ between people far
-# more in amplitude than in timing or shape, so there amplitude is the hardest to show.
-_EVEN = {"latency": 0.32, "amplitude": 0.31, "topography": 0.32, "periods": 0.05}
+# How the risk of a false finding is shared out. People differ more in amplitude than in
+# timing or shape, and whole fields far more, so between people it is the hardest to show.
+_WITHIN = {"latency": 0.32, "amplitude": 0.31, "topography": 0.32, "periods": 0.05}
+_BETWEEN_FOCAL = {"latency": 0.26, "amplitude": 0.44, "topography": 0.26, "periods": 0.04}
 _BETWEEN_FIELDS = {"latency": 0.18, "amplitude": 0.68, "topography": 0.08, "periods": 0.06}
 _LEAST_PRESENT, _MOST_LOST = 2.0, 0.3
 
@@ -36,7 +37,8 @@ class Outcome(NamedTuple):
 def run_term(term: Term, windows: Sequence[Scored]) -> Outcome:
     """Test each window, effect and contrast, and each period. The whole span comes first."""
     rows, tests = [], []
-    weights = _EVEN if term.is_within or windows[0].displacements.are_focal else _BETWEEN_FIELDS
+    between = _BETWEEN_FOCAL if windows[0].displacements.are_focal else _BETWEEN_FIELDS
+    weights = _WITHIN if term.is_within else between
     for scored, share in zip(windows, window_weights([one.scorer for one in windows]), strict=True):
         window = scored.scorer.window
         for name, effect in EFFECTS.items():
