@@ -106,9 +106,9 @@ CASES = {
     "A quarter of the trials": lambda pool, x, noise: x + 3**0.5 * noise,
     **{
         f"{lag} ms later": lambda pool, x, noise, lag=lag: pool.delayed(x, lag / 1000)
-        for lag in (40, 50)
+        for lag in (40, 50, 60, 70)
     },
-    **{f"× {k}": lambda pool, x, noise, k=k: k * x for k in (0.4, 0.3)},
+    **{f"× {k}": lambda pool, x, noise, k=k: k * x for k in (0.4, 0.3, 0.2)},
 }
 
 
