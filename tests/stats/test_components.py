@@ -82,6 +82,19 @@ def test_more_noise_is_no_finding_and_no_gain(contrast, smoothing):
     assert np.sum(np.array(pvalues) <= 0.05) <= 1 and np.mean(gains) == pytest.approx(1, abs=0.07)
 
 
+def test_noise_that_cancels_between_people_is_no_weaker_wave(contrast):
+    """Cleaning a cohort as a whole can leave each person the opposite of the others' noise."""
+    for seed in range(3):
+        patients, rng = erps(12, seed=10 + seed), np.random.default_rng(seed)
+        noise = rng.normal(size=(12, *patients[0].data.shape))
+        noise -= noise.mean(axis=0)
+        for evoked, own in zip(patients, noise, strict=True):
+            evoked.data += 4e-6 * (own - own.mean(axis=0))
+        with pytest.warns(RuntimeWarning, match="The noise differs"):
+            found = contrast(erps(12, seed=seed), patients, n_permutations=199)
+        assert found.pvalue > 0.05
+
+
 def test_noise_does_not_dilute_a_gain_of_magnitudes(contrast, ico2):
     stcs, _ = mne_sta.simulate_waves(10, gain=0.6, amplitude_sd=0, noise=0.1, src=ico2, rng=0)
     found = contrast(stcs[:10], stcs[10:], mne_sta.compute_ground_metric(ico2, hemi="lh"))

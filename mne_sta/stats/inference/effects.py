@@ -14,7 +14,7 @@ from ...utils.typing import Array
 from ..linear import gram_of_distances
 from ..scores.cross_matches import CrossMatches
 from ..scores.displacement import Displacements
-from ..scores.scorer import Scorer, Scores
+from ..scores.scorer import Scorer
 from ..scores.series import unit
 from .fit import Fit, log_ratio, settle_lags, smoothed
 from .statistics import products_between, scalar_statistics, vector_statistics
@@ -50,7 +50,7 @@ class Scored:
     @cached_property
     def latencies(self) -> Array:
         """Each row's latency, in which the term's labels play no part."""
-        return self._without_term[2]
+        return self._without_term[1]
 
     @cached_property
     def amplitudes(self) -> Array:
@@ -58,7 +58,8 @@ class Scored:
         # A cell that is late matches the others less well, so where the test is not exact
         # anyway, all lags are undone.
         is_plain = self.term.others.shape[1] == 1
-        gains = (self._without_term[1].gains if is_plain else self.fit.gains) / self.gains
+        gains = self.scorer.steady_gains(self.scorer.shifts) if is_plain else self.fit.gains
+        gains = gains / self.gains
         gains /= np.abs(gains).mean() or 1
         # Squares have a long tail.
         return np.arcsinh(gains) if self.scorer.responses.is_power else gains
@@ -89,10 +90,13 @@ class Scored:
         return CrossMatches(self.scorer, self.scorer.shifts + self.lags)
 
     @cached_property
-    def _without_term(self) -> tuple[Array, Scores, Array]:
+    def _without_term(self) -> tuple[Array, Array]:
         others, shifts = self.term.others, self.scorer.shifts
         start = smoothed(others, self.fit.lags - shifts)
-        return settle_lags(self.scorer, others, start, shifts, is_moved=self.fit.are_alike)
+        lags, _, latencies = settle_lags(
+            self.scorer, others, start, shifts, is_moved=self.fit.are_alike
+        )
+        return lags, latencies
 
 
 class Effect(Protocol):

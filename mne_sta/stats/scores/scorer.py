@@ -24,6 +24,7 @@ _TAPERED = {True: 0.1, False: 0.4}
 _LAGS, _PRIOR = np.linspace(-3, 3, 31), 0.5
 _EVIDENCE, _MOST_EVIDENCE = 4.0, 25.0
 _RESPONSE_Z = 3.0
+_QUIET_SHARE = 0.25
 _BATCH = 64
 # A blurred view keeps more of the noise, and must be this much steadier.
 _BLUR_HANDICAP = 1.3
@@ -130,6 +131,17 @@ class Scorer:
             own, slopes = own * (1 - 1 / counts), np.where(counts > 1, slopes, 1)
             found = own + self._same @ (self._same.T @ (found - own)) / counts
         return Scores(found, gains, slopes)
+
+    def steady_gains(self, lags: Array) -> Array:
+        """Return gains against a mean to which noisy rows add little.
+
+        They make the better test, above all if people's noise is not quite independent, but
+        their ratio is a little more biased than that of ``score``.
+        """
+        match = self._for_gains[0] @ self._cut(self._gain_view, lags) @ self._for_gains[1]
+        lengths = series.norms(match)
+        shares = np.minimum(np.quantile(lengths, _QUIET_SHARE) / lengths, 1) ** 2
+        return self._gains(match, (self._reference * shares).astype(np.float32))
 
     def waveforms(self, lags: Array, is_confined: bool = False) -> Array:
         """Return the window of each estimate with these lags undone, whitened in space only.
