@@ -139,6 +139,8 @@ class Scorer:
         their ratio is a little more biased than that of ``score``.
         """
         match = self._for_gains[0] @ self._cut(self._gain_view, lags) @ self._for_gains[1]
+        if self.responses.is_power:  # the length of squares tells of the response, not of noise
+            return self._gains(match, self._reference)
         lengths = series.norms(match)
         shares = np.minimum(np.quantile(lengths, _QUIET_SHARE) / lengths, 1) ** 2
         return self._gains(match, (self._reference * shares).astype(np.float32))
