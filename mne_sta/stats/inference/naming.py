@@ -64,15 +64,21 @@ def _is_side_effect(
         for one in significant
     ):
         return parts.lopsidedness > _LOPSIDED
-    # What spills over one edge from outside moves a flank, and passes for a delay. A change
-    # reaches a little beyond the period in which it is significant.
-    overlaps = [
-        (min(end, row.tmax) - max(start, row.tmin))
-        / max(min(end - start, row.tmax - row.tmin), 1e-9)
-        for start, end, _ in periods
-    ]
-    spills = [share < 1 / 2 for share in overlaps if share >= -1 / 4]
-    return parts.lopsidedness > _LOPSIDED or (bool(spills) and all(spills))
+    return parts.lopsidedness > _LOPSIDED or _has_spilled_in(row, parts, periods)
+
+
+def _has_spilled_in(row: Any, parts: Parts, periods: list[list[float]]) -> bool:
+    """Spot a change that comes over one edge of the window, and so moves a flank."""
+    shares = []
+    for start, end, _ in periods:
+        overlap = min(end, row.tmax) - max(start, row.tmin)
+        shorter = max(min(end - start, row.tmax - row.tmin), 1e-9)
+        # If a delay leaves more than it explains, the period must reach further in.
+        is_doubtful = parts.latency < parts.rest and (start < row.tmin or end > row.tmax)
+        # A change reaches a little beyond the period in which it is significant.
+        if overlap >= -shorter / 4:
+            shares.append(overlap / (row.tmax - row.tmin if is_doubtful else shorter))
+    return bool(shares) and max(shares) < 1 / 2
 
 
 def _is_common(whole: Any, named: list[Any], rows: list[Any]) -> bool:
