@@ -150,7 +150,7 @@ def compare(x, y, cost, before):
     """Time all in turns, so that a busy moment of the machine slows all."""
     few = x[:N_BATCHES], y[:BATCH]
     exact, counts = prepare_pot(*few, cost)
-    times, deadline = [], time.perf_counter() + SECONDS_PER_ROW * (len(x) / SIDE) ** 2
+    times, deadline = [], time.perf_counter() + SECONDS_PER_ROW
     while time.perf_counter() < deadline:
         seconds, values = time_ours(x, y, cost)
         times.append((seconds, time_ours(x, y, cost, before)[0], time_pot(*few, cost, counts)))
