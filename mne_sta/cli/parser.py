@@ -141,7 +141,7 @@ def _add_cohort(add: Any) -> None:
         help="the column that names each row's condition in its file or, if there is no such "
         "column, the factor that the conditions of each file make (default: condition)",
     )
-    add("--ch-type", help="which sensors to use: eeg, csd, mag or grad")
+    add("--ch-type", help="which sensors to use: eeg, csd, meg, mag, grad or misc")
 
 
 def _add_design(add: Any) -> None:

@@ -13,7 +13,7 @@ from ..source.sensors import (
     positions_of,
     sphere_centre,
 )
-from ..source.space import Space
+from ..source.space import MEG, Space
 from ..utils.checks import abridge
 from ..utils.typing import Array
 from .reference import Reference, flat_channels, guess_reference
@@ -35,14 +35,20 @@ class Channels(NamedTuple):
 
 
 def match_channels(evoked: mne.Evoked, space: Space, who: str) -> tuple[Array, Channels]:
-    """Order the data as the space does, and fill in bad and missing channels."""
-    own = [k for k, kind in enumerate(evoked.get_channel_types()) if kind == space.ch_type]
+    """Order and scale the data as the space does, and fill in bad and missing channels."""
+    types = set(space.info.get_channel_types())
+    own = [k for k, kind in enumerate(evoked.get_channel_types()) if kind in types]
     index = index_by_name([evoked.ch_names[k] for k in own], who)
     rows = np.array(
         [own[index.pop(key)] if (key := name_key(n)) in index else -1 for n in space.info.ch_names]
     )
     good = np.array([row >= 0 and evoked.ch_names[row] not in evoked.info["bads"] for row in rows])
     lacking = [name for name, is_good in zip(space.info.ch_names, good, strict=True) if not is_good]
+    if lacking and space.is_labels:
+        raise ValueError(
+            f"{who} lacks, or marks as bad, the label time courses {abridge(lacking)}. Give all "
+            "the same misc channels, or make the metric from those that all share."
+        )
     if len(lacking) > _MOST_INTERPOLATED * len(rows) or (lacking and space.ch_type == "csd"):
         raise ValueError(
             f"{who} lacks, or marks as bad, {len(lacking)} of the metric's {len(rows)} "
@@ -53,19 +59,21 @@ def match_channels(evoked: mne.Evoked, space: Space, who: str) -> tuple[Array, C
     names = np.array(space.info.ch_names)[good]
     flat, reference, grade = [], None, None
     moved = misplaced(positions_of(evoked.info)[rows[good]], positions_of(space.info)[good])
-    if space.ch_type in ("mag", "grad"):
+    if space.ch_type in ("mag", "grad", MEG):
         grade = int(evoked.info["chs"][rows[good][0]]["coil_type"]) >> 16
         facing = normals_of(evoked.info)[rows[good]] * normals_of(space.info)[good]
         moved |= facing.sum(axis=1) < 0.5
     if np.isrealobj(data) and data.size and np.isfinite(data).all():  # or the caller objects
         # Before projection, which fills a dead channel with a share of the others.
-        flat = names[flat_channels(evoked.data[rows[good]])].tolist()
+        recorded = evoked.data[rows[good]] * space.channel_scales[good, None]
+        flat = names[flat_channels(recorded)].tolist()
         if space.ch_type == "eeg":
             reference = guess_reference(evoked, data[good], names, len(lacking) + len(flat))
         if lacking:
             data = _interpolate(data, lacking, space)
     unused = [evoked.ch_names[own[k]] for k in index.values()]
-    return data, Channels(lacking, unused, flat, names[moved].tolist(), reference, grade)
+    channels = Channels(lacking, unused, flat, names[moved].tolist(), reference, grade)
+    return data * space.channel_scales[:, None], channels
 
 
 def _projected(evoked: mne.Evoked, used: Array) -> Array:

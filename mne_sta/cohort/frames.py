@@ -43,6 +43,11 @@ class Cohort:
     # The warnings that question the input.
     cautions: list[str] = field(default_factory=list)
 
+    @property
+    def is_magnitude(self) -> bool:
+        """Whether ``waveforms`` are magnitudes, which are never negative and which noise raises."""
+        return not self.is_signed or self.options.signed == "abs"
+
     @cached_property
     def transport(self) -> Transport:
         """The problem between two frames."""

@@ -42,6 +42,7 @@ def methods(result: Any, terms: list[TermResult]) -> str:
 def _data(term: TermResult, params: dict[str, Any]) -> list[str]:
     space, times = term.pictures.space, term.pictures.times
     nodes = {"grad": "gradiometer sites", "mag": "magnetometers", "eeg": "EEG channels"}
+    nodes |= {"meg": "MEG sensor sites", "misc": "label time courses"}
     where = nodes.get(space.ch_type or "", "sensors" if space.ch_type else "source nodes")
     rate = f" at {1 / np.diff(times).mean():.5g} Hz" if len(times) > 1 else ""
     return [

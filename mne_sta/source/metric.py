@@ -136,6 +136,8 @@ class GroundMetric:
 
     def __repr__(self) -> str:
         nodes = " + ".join(str(len(part)) for part in self.vertices)
+        if self.space.is_labels:
+            return f"<GroundMetric | {nodes} label time courses>"
         owner = self.space.ch_type or self.subject or "unnamed subject"
         longest = 1000 * np.sqrt(self.largest_cost * self.cost_unit)
         return f"<GroundMetric | {self.kind}, {owner}, {nodes} nodes, up to {longest:.0f} mm apart>"
@@ -176,9 +178,12 @@ def compute_ground_metric(
         surface. ``'auto'`` takes its own if it has any.
     method : 'auto' | 'floyd-warshall' | 'dijkstra'
         Both give the same distances. ``'auto'`` takes the first up to 700 vertices.
-    ch_type : 'eeg' | 'csd' | 'mag' | 'grad' | None
-        The sensors to use, if there are several types. Pairs of planar gradiometers
-        are combined by their root mean square.
+    ch_type : 'eeg' | 'csd' | 'meg' | 'mag' | 'grad' | 'misc' | None
+        The sensors to use, if there is EEG beside MEG. ``'meg'``, the default for MEG,
+        takes the root mean square of each site's two planar gradiometers and its
+        magnetometer, which is divided by 0.04 m to bring it to their scale. ``'grad'``
+        does so without the magnetometer. If all channels are ``'misc'``, they are label
+        time courses: they keep their signs, and no activity moves between them.
     %(verbose)s
 
     Returns
@@ -202,7 +207,10 @@ def compute_ground_metric(
     if isinstance(src, mne.Info):
         space, positions = sensor_space(src, ch_type)
         nodes = np.unique(space.node_of[0], return_index=True)[1]
-        metric = GroundMetric(space, [nodes], scalp_distances(positions))
+        apart = np.where(np.eye(len(nodes)), 0, np.inf)
+        metric = GroundMetric(
+            space, [nodes], apart if space.is_labels else scalp_distances(positions)
+        )
     elif ch_type is not None:
         raise ValueError(f"ch_type={ch_type!r} is for sensors, but this is a source space.")
     else:

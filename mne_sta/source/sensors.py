@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist, pdist
 
 from ..utils.checks import abridge, check_choice
 from ..utils.typing import Array
-from .space import SENSORS, Space
+from .space import LABELS, MEG, SENSORS, Space
 
 CH_TYPES = ("eeg", "csd", "mag", "grad")
 # In metres, from the array of a small animal to well beyond any helmet.
@@ -18,20 +18,15 @@ _ONE_SITE = 0.006
 
 
 def sensor_space(info: mne.Info, ch_type: str | None) -> tuple[Space, Array]:
-    """Return the sensors of one type, and the position of each node."""
-    types = np.array(info.get_channel_types())
-    present = [kind for kind in CH_TYPES if kind in types]
-    if not present:
-        raise ValueError(f"There are no EEG or MEG channels, only {abridge(np.unique(types))}.")
-    if ch_type is None and len(present) > 1:
-        raise ValueError(
-            f"There are sensors of several types ({abridge(present)}), whose units cannot be "
-            f"mixed. Pass ch_type={present[0]!r} to compute_ground_metric, or --ch-type on "
-            "the command line."
-        )
-    ch_type = check_choice("ch_type", ch_type or present[0], present)
-    info = mne.pick_info(info, np.flatnonzero(types == ch_type), verbose="error")
+    """Return the sensors to compare, and the position of each node; NaN for labels."""
+    types = info.get_channel_types()
+    chosen = _choose_types(types, ch_type)
+    info = mne.pick_info(info, np.flatnonzero(np.isin(types, chosen)), verbose="error")
     index_by_name(info.ch_names, "The recording")
+    if chosen == [LABELS]:
+        channels = np.arange(info["nchan"])
+        space = Space(SENSORS, [channels], [channels], info=info)
+        return space, np.full((len(channels), 3), np.nan)
     positions = positions_of(info)
     unplaced = ~is_placed(positions)
     if unplaced.all():
@@ -47,11 +42,32 @@ def sensor_space(info: mne.Info, ch_type: str | None) -> tuple[Space, Array]:
         )
     cautions = (*_convert_to_metres(info), *_shared_sites(info))
     positions = positions_of(info)
-    # The two planar gradiometers at one place make one node.
-    together = cdist(positions, positions) < 1e-4 if ch_type == "grad" else np.eye(len(positions))
+    # The two planar gradiometers at one place make one node, with its magnetometer.
+    together = cdist(positions, positions) < 1e-3 if "grad" in chosen else np.eye(len(positions))
     first, node_of = np.unique(together.argmax(axis=1), return_inverse=True)
     space = Space(SENSORS, [np.arange(len(positions))], [node_of], info=info, cautions=cautions)
     return space, positions[first]
+
+
+def _choose_types(types: list[str], ch_type: str | None) -> list[str]:
+    choices = {kind: [kind] for kind in CH_TYPES if kind in types}
+    meg = [kind for kind in ("mag", "grad") if kind in types]
+    modalities = [kind for kind in choices if kind not in meg] + [MEG] * bool(meg)
+    choices |= {MEG: meg} if meg else {}
+    choices |= {LABELS: [LABELS]} if LABELS in types else {}
+    # Beside such as intracranial channels, misc ones are no labels.
+    if not modalities and (ch_type or set(types) - {"stim"}) not in (LABELS, {LABELS}):
+        raise ValueError(
+            f"There are no EEG or MEG channels, only {abridge(dict.fromkeys(types))}. For label "
+            "time courses, give every channel the type 'misc'."
+        )
+    if ch_type is None and len(modalities) > 1:
+        raise ValueError(
+            f"There are sensors of several types ({abridge(modalities)}), whose units cannot be "
+            f"mixed. Pass ch_type={modalities[0]!r} to compute_ground_metric, or --ch-type on "
+            "the command line."
+        )
+    return choices[check_choice("ch_type", ch_type or [*modalities, LABELS][0], choices)]
 
 
 def _convert_to_metres(info: mne.Info) -> list[str]:
@@ -69,7 +85,7 @@ def _convert_to_metres(info: mne.Info) -> list[str]:
 
 
 def _shared_sites(info: mne.Info) -> list[str]:
-    if info.get_channel_types()[0] != "mag":
+    if set(info.get_channel_types()) != {"mag"}:
         return []
     positions, normals = positions_of(info), normals_of(info)
     crossed = (cdist(positions, positions) < _ONE_SITE) & (np.abs(normals @ normals.T) < 0.8)

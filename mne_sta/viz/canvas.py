@@ -15,7 +15,7 @@ from ..utils.checks import check_choice
 from ..utils.typing import Array, PathLike
 from .colours import Scale
 from .cortex import VIEWS, Panel, draw_still, open_window
-from .flat import draw_projections, draw_topomap, flatten_sensors
+from .flat import draw_bars, draw_projections, draw_topomap, flatten_sensors
 from .style import display_factor, display_unit
 from .surface import Surface
 
@@ -42,6 +42,7 @@ class Canvas:
             raise ValueError("The estimate has complex data. Plot its magnitude, abs(stc).")
         self.unit = "Activity (data units)"
         self._surfaces: list[Surface] = []
+        self._label_names: list[str] = []
         if self.kind == SENSORS:
             self._place_sensors(estimate)
             return
@@ -81,6 +82,8 @@ class Canvas:
         """Draw one sample; ``moves`` has rows, and the step that each one's arrow takes."""
         if self.kind == "surface":
             draw_still(ax, self._panels(moves), self._colours(index, scale))
+        elif self._label_names:
+            draw_bars(ax, self._label_names, self.data[:, index], scale)
         else:
             draw = draw_topomap if self.kind == SENSORS else draw_projections
             draw(ax, self.places, self.data[:, index], scale, self._arrows(*moves))
@@ -94,6 +97,7 @@ class Canvas:
     def _place_sensors(self, evoked: mne.Evoked) -> None:
         space, positions = sensor_space(evoked.info, None)
         data = self.data[[evoked.ch_names.index(name) for name in space.info.ch_names]]
+        data = data * space.channel_scales[:, None]
         members = np.eye(len(positions))[space.node_of[0]].T / space.node_sizes[:, None]
         merged = members @ data
         # A pair of gradiometers is shown by its size, unless it holds one value twice.
@@ -101,7 +105,11 @@ class Canvas:
             merged = np.sqrt(members @ data**2)
         self.data = merged * display_factor(space.ch_type)
         self.unit = display_unit(space.ch_type)
-        self.times, self.places = evoked.times, flatten_sensors(positions)
+        self.times, self.places = evoked.times, np.zeros((len(positions), 2))
+        if space.is_labels:
+            self._label_names = space.info.ch_names
+        else:
+            self.places = flatten_sensors(positions)
 
     def _arrows(self, rows: Array, steps: Array) -> Array:
         return np.stack([self.places[rows], self.places[rows] + steps], axis=1)

@@ -11,6 +11,7 @@ from .colours import Scale
 from .style import draw_arrows, draw_caption
 
 _HEAD_RADIUS = 0.095
+_MOST_BARS = 12
 _PROJECTIONS = {"Sagittal": (1, 2), "Coronal": (0, 2), "Axial": (0, 1)}
 
 
@@ -36,6 +37,17 @@ def draw_topomap(ax: Any, places: Array, values: Array, scale: Scale, arrows: Ar
         show=False,
     )
     draw_arrows(ax, arrows)
+
+
+def draw_bars(ax: Any, names: list[str], values: Array, scale: Scale) -> None:
+    """Draw the largest values of labels, which have no places."""
+    shown = np.sort(np.argsort(-np.abs(np.nan_to_num(values)))[:_MOST_BARS])
+    ax.set_axis_on()
+    colours = scale.mappable.to_rgba(values[shown])
+    ax.barh(range(len(shown)), values[shown], color=colours, edgecolor="0.3", linewidth=0.5)
+    ax.set_yticks(range(len(shown)), [names[k] for k in shown], parse_math=False)
+    ax.set(xlim=(min(scale.low, 0), scale.high), ylim=(len(shown) - 0.5, -0.5))
+    ax.tick_params(labelsize="x-small")
 
 
 def draw_projections(ax: Any, points: Array, values: Array, scale: Scale, arrows: Array) -> None:

@@ -32,12 +32,18 @@ def line_style(index: int) -> dict[str, Any]:
 
 def display_factor(ch_type: str | None) -> float:
     """Return what turns data into the units shown, such as volts into microvolts."""
-    return mne.defaults.DEFAULTS["scalings"][ch_type] if ch_type else 1.0
+    return mne.defaults.DEFAULTS["scalings"][_unit_type(ch_type)] if ch_type else 1.0
 
 
 def display_unit(ch_type: str | None) -> str:
     """Name the units shown. A source estimate does not know its own."""
-    return mne.defaults.DEFAULTS["units"][ch_type] if ch_type else "data units"
+    is_known = ch_type not in (None, "misc")
+    return mne.defaults.DEFAULTS["units"][_unit_type(ch_type)] if is_known else "data units"
+
+
+def _unit_type(ch_type: str | None) -> str | None:
+    """Both types of MEG together are on the gradiometers' scale."""
+    return "grad" if ch_type == "meg" else ch_type
 
 
 def get_axes(

@@ -5,6 +5,9 @@ from helpers import eeg_info
 
 import mne_sta
 from mne_sta import compute_dissimilarity, compute_ground_metric, compute_sta
+from mne_sta.cohort.options import Options
+from mne_sta.cohort.prepare import prepare_cohort
+from mne_sta.source.space import Space
 
 
 def test_scalp_distances_are_arcs_and_epsilon_follows_their_spacing(evokeds):
@@ -79,7 +82,7 @@ def meg_info():
     return info
 
 
-@pytest.mark.parametrize("ch_type", ["mag", "grad"])
+@pytest.mark.parametrize("ch_type", ["mag", "grad", "meg"])
 def test_meg_sensors(ico2, ch_type):
     info = meg_info()
     gain = mne.make_forward_solution(info, None, ico2, mne.make_sphere_model((0, 0, 0), None))[
@@ -90,5 +93,31 @@ def test_meg_sensors(ico2, ch_type):
     bad.info["bads"] = ["MEG 0041", "MEG 0042"]
     d = compute_dissimilarity([a, bad, b], metric)
     assert len(metric.distances) == 32 and d.data[0, 1] < d.data[0, 2] / 20
-    assert d.params["signed"] == {"mag": "split", "grad": "abs"}[ch_type]
+    assert d.params["signed"] == ("split" if ch_type == "mag" else "abs")
     assert mne_sta.viz.plot_transport(a, b, metric, show=False).axes[0].images
+
+
+def test_a_site_is_the_root_mean_square_of_its_three_sensors():
+    info = meg_info()
+    data = np.random.default_rng(0).normal(size=(32, 3, 4)) * [[4e-14], [1e-12], [1e-12]]
+    cohort = prepare_cohort([mne.EvokedArray(data.reshape(96, 4), info)], info, Options())
+    expected = np.sqrt(((data[:, 0] / 0.04) ** 2 + data[:, 1] ** 2 + data[:, 2] ** 2) / 3).T
+    np.testing.assert_allclose(cohort.frames[0], expected)
+    space = Space.from_dict(cohort.metric.space.to_dict())
+    assert cohort.is_magnitude and space.ch_type == "meg"
+    evoked = space.to_estimate(expected, 0.0, 0.01)
+    assert evoked.get_channel_types() == info.get_channel_types()
+    np.testing.assert_allclose(prepare_cohort([evoked], info, Options()).frames[0], expected)
+
+
+def test_label_time_courses_keep_their_signs_and_exchange_no_mass():
+    info = mne.create_info(["A1-lh", "A1-rh", "V1-lh"], 100, "misc")
+    left, right, third = (mne.EvokedArray(np.outer(row, [1, -2, 1]), info) for row in np.eye(3))
+    cohort = prepare_cohort([left, right], info, Options(), keep_waveforms=True)
+    assert cohort.metric.space.is_labels and not cohort.is_magnitude
+    np.testing.assert_array_equal(cohort.waveforms[0], left.data.T)
+    d = compute_dissimilarity([left, right, third], info).data
+    assert d[0, 1] > 0 and d[0, 1] == pytest.approx(d[0, 2], rel=1e-3)
+    assert len(mne_sta.viz.plot_brain(left, show=False).axes[0].patches) == 3
+    with pytest.raises(ValueError, match="'1' lacks.*label time courses 'V1-lh'"):
+        compute_dissimilarity([left, right.copy().pick([0, 1])], info)
