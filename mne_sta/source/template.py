@@ -12,6 +12,7 @@ import platformdirs
 
 from ..utils.checks import check_choice
 from ..utils.files import replacing
+from ..utils.typing import Array
 
 # Vertices in a hemisphere. Each grid is the first vertices of the next.
 ICO_SIZES = {"ico2": 162, "ico3": 642, "ico4": 2562, "ico5": 10242}
@@ -59,6 +60,15 @@ def template_src(spacing: str = "ico3") -> mne.SourceSpaces:
 def is_template(subject: str | None) -> bool:
     """Say whether this subject shares fsaverage's icosahedral grids."""
     return subject in {"fsaverage", *(f"fsaverage{order}" for order in range(3, 7))}
+
+
+@cache
+def template_surface(hemi: str, kind: str) -> Array:
+    """Return the 10,242 points of one of the template's surfaces, in metres."""
+    path = template_subjects_dir() / "fsaverage" / "surf" / f"{hemi}.{kind}"
+    points = mne.read_surface(path, verbose="error")[0] / 1000
+    points.flags.writeable = False
+    return points
 
 
 @cache

@@ -1,0 +1,1 @@
+"""Regions, windows and each person's scores, all made blind to the groups."""
