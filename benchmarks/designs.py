@@ -63,11 +63,11 @@ def ageing(rng):
 
 
 def strong(pool, x):
-    return 0.7 * pool.delayed(x, 0.025)
+    return pool.scaled(pool.delayed(x, 0.025), 0.7)
 
 
 def late(pool, x):
-    return pool.delayed(x, 0.03 * pool.late) * (1 - 0.3 * pool.late)
+    return pool.scaled(pool.delayed(x, 0.03 * pool.late), 0.7, late=True)
 
 
 def twelve_ms(pool, x):
@@ -108,7 +108,7 @@ CASES = {
         f"{lag} ms later": lambda pool, x, noise, lag=lag: pool.delayed(x, lag / 1000)
         for lag in (40, 50, 60, 70)
     },
-    **{f"× {k}": lambda pool, x, noise, k=k: k * x for k in (0.4, 0.3, 0.2)},
+    **{f"× {k}": lambda pool, x, noise, k=k: pool.scaled(x, k) for k in (0.4, 0.3, 0.2)},
 }
 
 

@@ -6,12 +6,10 @@ from functools import cache, cached_property
 import mne
 import numpy as np
 from common import shared
-from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
-from scipy.spatial.transform import Rotation
-from scipy.special import eval_legendre
 
 import mne_sta
+from mne_sta.simulation import planting
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,40 +35,38 @@ class Pool:
         return smooth - smooth[..., self.times <= 0].mean(axis=-1, keepdims=True)
 
     @property
+    def late_waves(self):
+        return {"window": (self.ramp[1], None), "edge": np.ptp(self.ramp)}
+
+    @property
     def late(self):
-        share = np.clip((self.times - self.ramp[0]) / np.ptp(self.ramp), 0, 1)
-        return share**2 * (3 - 2 * share)
+        return planting.taper(self.times, **self.late_waves)
+
+    def plant(self, change, data, *args, **options):
+        """Call a function of ``planting``, whose arrays have their times before their channels."""
+        return change(data.mT, self.times, *args, **options).mT
 
     def delayed(self, data, lag):
         """Delay by a number of seconds, or by one for each time."""
-        asked = np.clip(self.times - lag, self.times[0], self.times[-1])
-        return CubicSpline(self.times, data, axis=-1)(asked)
+        return self.plant(planting.warp, data, np.reshape(lag, (-1, 1)))
+
+    def scaled(self, data, gain, late=False, noise=None):
+        options = {
+            "noise": None if noise is None else noise.mT,
+            **(self.late_waves if late else {}),
+        }
+        return self.plant(planting.plant_gain, data, gain, **options)
 
     def turned(self, data, degrees):
-        return self._turn(degrees) @ data
+        return self.plant(planting.plant_turn, data, self.positions, degrees)
 
-    @cache  # noqa: B019
-    def _turn(self, degrees):
-        """Return what turns a field about the front-back axis, by spherical splines."""
-        places = self.positions - self.centre
-        places /= np.linalg.norm(places, axis=1, keepdims=True)
-        orders = np.arange(1, 30)
-
-        def spline(targets):
-            cosines = np.clip(targets @ places.T, -1, 1)[..., None]
-            return eval_legendre(orders, cosines) @ ((2 * orders + 1) / (orders**2 + orders) ** 3)
-
-        sources = Rotation.from_euler("y", degrees, degrees=True).apply(places)
-        field = (spline(sources) + 1) @ np.linalg.inv(spline(places) + 1)
-        return field - field.mean(axis=0)
-
-    def wave(self, time, width, rng):
-        """Return a wave whose map is that of one of the pool's peaks or slopes."""
+    def with_wave(self, data, size, time, width, rng):
+        """Add a wave whose map is that of one of the pool's peaks or slopes."""
         mean = self.responses.mean(axis=0)
         strength = np.linalg.norm(mean, axis=0)
         sample = rng.choice(np.flatnonzero(strength > strength.max() / 2))
-        course = np.exp(-(((self.times - time) / width) ** 2) / 2)
-        return np.outer(mean[:, sample] / strength[sample] * strength.max(), course)
+        pattern = size * mean[:, sample] / strength[sample] * strength.max()
+        return self.plant(planting.plant_wave, data, pattern, peak=time, width=width)
 
     @property
     def positions(self):

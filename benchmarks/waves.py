@@ -15,10 +15,11 @@ from common import print_table
 from planted import read_pool
 
 import mne_sta
+from mne_sta.simulation.planting import plant_gain
 
 
 def gain(factor, late=False):
-    return lambda pool, x, noise: x * (1 + (factor - 1) * (pool.late if late else 1))
+    return lambda pool, x, noise: pool.scaled(x, factor, late)
 
 
 def delay(lag, late=False):
@@ -29,14 +30,9 @@ def turn(degrees):
     return lambda pool, x, noise: pool.turned(x, degrees)
 
 
-def in_same_noise(change):
+def gain_in_same_noise(factor, late=False):
     """Change the response alone, by putting back about the noise that a gain takes away."""
-
-    def changed(pool, x, noise):
-        factor = change(pool, np.ones_like(x), noise)
-        return factor * x + np.sqrt((1 - factor**2) / 2) * noise
-
-    return changed
+    return lambda pool, x, noise: pool.scaled(x, factor, late, noise / 2**0.5)
 
 
 def unchanged(pool, x, noise):
@@ -55,12 +51,13 @@ def added_wave(pool, x, noise):
     # The noise stands in for a seed, so that each study gets a wave of its own.
     rng = np.random.default_rng(abs(int(1e6 * noise[0, 0, -1])))
     time, width = rng.uniform(0.15, 0.65), rng.uniform(0.02, 0.05)
-    return x + rng.choice([-0.5, 0.5]) * pool.wave(time, width, rng)
+    return pool.with_wave(x, rng.choice([-0.5, 0.5]), time, width, rng)
 
 
 def missing_wave(pool, x, noise):
     strength = np.linalg.norm(pool.responses.mean(axis=0), axis=0) * (1 - pool.late) ** 4
-    return x * (1 - np.exp(-(((pool.times - pool.times[strength.argmax()]) / 0.035) ** 4)))
+    peak = pool.times[strength.argmax()]
+    return pool.plant(plant_gain, x, 0, window=(peak - 0.013, peak + 0.013), edge=0.038)
 
 
 NULLS = [
@@ -77,9 +74,9 @@ BETWEEN = [
         ("20 ms later", delay(0.02), "latency"),
         ("Late waves 40 ms later", delay(0.04, late=True), "latency"),
         ("× 0.7", gain(0.7), "amplitude"),
-        ("× 0.7, noise unscaled", in_same_noise(gain(0.7)), "amplitude"),
+        ("× 0.7, noise unscaled", gain_in_same_noise(0.7), "amplitude"),
         ("Late waves × 0.6", gain(0.6, late=True), "amplitude"),
-        ("Late waves × 0.6, noise unscaled", in_same_noise(gain(0.6, late=True)), "amplitude"),
+        ("Late waves × 0.6, noise unscaled", gain_in_same_noise(0.6, late=True), "amplitude"),
         ("Turned by 15°", turn(15), "topography"),
     ]
 ]

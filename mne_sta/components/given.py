@@ -47,7 +47,7 @@ def check_regions(
     if regions is None:
         return []
     if isinstance(regions, str) and regions == "auto":
-        if places_of(metric).frame is not None:
+        if not metric.space.is_labels:
             return "auto"
         regions = metric.ch_names
     if isinstance(regions, list) and regions and all(isinstance(x, Region) for x in regions):
@@ -75,7 +75,7 @@ def _gather(regions: Any, metric: GroundMetric, subjects_dir: PathLike | None) -
             "regions must be 'auto', None, labels, the name of an annotation, or a dict from "
             f"name to labels or channel names, got {regions!r}."
         )
-    elif places_of(metric).frame is None:
+    elif metric.space.is_labels:
         yield _Given(str(regions), _weigh(str(regions), regions, metric))
     elif metric.kind == SENSORS:
         raise ValueError(

@@ -155,7 +155,8 @@ def region_maps(region: Region, space: Space, src: Any = None) -> RegionMaps:
     sizes = 1 if space.kind == SENSORS else space.node_sizes
     weights = space.to_estimate((region.weights * sizes)[np.newaxis], 0.0, 1.0)
     if space.kind == SENSORS:
-        weights.comment = region.name
+        # Weights have no unit, so magnetometers get the same as gradiometers.
+        weights.data, weights.comment = region.weights[space.node_of[0], np.newaxis], region.name
     if space.kind in (SENSORS, "volume"):
         return RegionMaps(weights, None)
     core, labels = np.append(core_of(region.weights), 0.0), []
@@ -197,7 +198,7 @@ def _sensor_words(
         name = where = f"around {channels[0]}"
         if len(channels) > 1:
             where += f" ({', '.join(channels)})"
-        if places_of(metric).frame is None:
+        if metric.space.is_labels:
             name, where = channels[0], f"in {', '.join(channels)}"
         elif hemi != "both" and metric.space.ch_type not in ("eeg", "csd"):
             # An electrode's name tells its side, and an MEG channel's does not.

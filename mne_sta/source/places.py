@@ -73,7 +73,7 @@ def _source_places(metric: GroundMetric) -> Places:
 
 def _sensor_places(metric: GroundMetric) -> Places:
     info, nodes = metric.space.info, metric.vertices[0]
-    if metric.space.ch_type == "misc":
+    if metric.space.is_labels:
         endings = [info.ch_names[k].casefold().rpartition("-")[2] for k in nodes]
         sides = np.array([SIDES.get(ending, 0) for ending in endings])
         return Places(np.full((len(nodes), 3), np.nan), sides, None)
