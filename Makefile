@@ -7,7 +7,7 @@ INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 .PHONY: demo test test-oldest lint docs check-wheel
 
 demo: $(VENV)/.has-package
-	$(BIN)/mne-sta demo --clinical --out demo-report --overwrite
+	$(BIN)/mne-sta demo --auditory --out demo-report --overwrite
 
 test: $(VENV)/.has-test
 	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist loadgroup

@@ -1,4 +1,4 @@
-"""``mne-sta demo``: the paper's four simulated groups, or a simulated clinical study."""
+"""``mne-sta demo``: an auditory MEG study, a study of two waves, or the paper's four groups."""
 
 import sys
 from argparse import Namespace
@@ -11,7 +11,7 @@ from sklearn.neighbors import KNeighborsClassifier
 
 from ..barycenter import compute_barycenter
 from ..datasets import template_src, visual_labels
-from ..simulation import simulate_visual_groups, simulate_waves
+from ..simulation import simulate_auditory_study, simulate_visual_groups, simulate_waves
 from ..source.metric import compute_ground_metric
 from ..stats import GroupComparison, compare_groups
 from ..stats.embedding import distances_of
@@ -19,19 +19,20 @@ from ..utils.checks import check_count
 from .outputs import check_folder, write_results
 
 _LAG, _GAIN, _NOISE = 0.015, 0.6, (0.05, 0.075)
+_M100_LAG = 0.02
 _Study = tuple[list[Any], list[str], GroupComparison]
 
 
 def run(args: Namespace) -> None:
     """Simulate, compare and print."""
-    usual = 20 if args.clinical else 10
+    usual = 20 if args.clinical or args.auditory else 10
     asked = usual if args.n_per_group is None else args.n_per_group
     n_per_group = check_count("--n-per-group", asked, least=2)
     if args.out:
         check_folder(args.out, args.overwrite)
     with redirect_stdout(sys.stderr):
-        metric = compute_ground_metric(template_src(), hemi="lh")
-    study = _clinical_study if args.clinical else _four_groups
+        metric = compute_ground_metric(template_src(), hemi="both" if args.auditory else "lh")
+    study = _auditory_study if args.auditory else _clinical_study if args.clinical else _four_groups
     stcs, groups, comparison = study(n_per_group, metric, args.seed)
     print(comparison)
     if args.out:
@@ -43,8 +44,22 @@ def run(args: Namespace) -> None:
                 )
                 for group in (comparison.groups if args.barycenters else [])
             }
-            labels = visual_labels(metric)
+            labels = None if args.auditory else visual_labels(metric)
         write_results(args.out, comparison, metric, barycenters, args.overwrite, labels)
+
+
+def _auditory_study(n_per_group: int, metric: Any, seed: int) -> _Study:
+    print(
+        f"Simulating {n_per_group} controls and {n_per_group} patients who hear a tone in a "
+        "306-channel MEG system, and computing their dSPM estimates.\nIn the patients the right "
+        f"M100 is {1000 * _M100_LAG:.0f} ms later.\n",
+        flush=True,
+    )
+    with redirect_stdout(sys.stderr):
+        study = simulate_auditory_study(n_per_group, lag={"rh": _M100_LAG}, rng=seed)
+        stcs, groups = study.source_estimates(metric), study.groups
+        # The frames are those of STA alone: the waves are scored on every sample.
+        return stcs, groups, compare_groups(stcs, groups, metric, tstep=0.05, rng=seed)
 
 
 def _clinical_study(n_per_group: int, metric: Any, seed: int) -> _Study:

@@ -43,11 +43,22 @@ def make_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"mne-sta {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
 
-    demo = commands.add_parser("demo", help="simulate the paper's four groups and compare them")
-    demo.add_argument(
-        "--n-per-group", type=int, metavar="N", help="default: 10, or 20 with --clinical"
+    demo = commands.add_parser(
+        "demo", help="simulate a study, by default the paper's, and analyse it"
     )
     demo.add_argument(
+        "--n-per-group",
+        type=int,
+        metavar="N",
+        help="default: 10, or 20 with --auditory or --clinical",
+    )
+    study = demo.add_mutually_exclusive_group()
+    study.add_argument(
+        "--auditory",
+        action="store_true",
+        help="simulate an MEG study, from the sensors on, in which patients' right M100 is later",
+    )
+    study.add_argument(
         "--clinical",
         action="store_true",
         help="simulate a noisy study of two waves, one later and one weaker in patients",

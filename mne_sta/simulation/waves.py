@@ -1,6 +1,6 @@
 """Two groups whose response is a train of waves, any of which may differ."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import mne
@@ -83,14 +83,14 @@ def simulate_waves(
     groups : list of str
         ``'control'`` or ``'patient'`` for each.
     """
-    sizes = [check_count("n_per_group", n) for n in _of_groups("n_per_group", n_per_group)]
-    noises = [check_number("noise", level, least=0) for level in _of_groups("noise", noise)]
+    sizes = [check_count("n_per_group", n) for n in of_groups("n_per_group", n_per_group)]
+    noises = [check_number("noise", level, least=0) for level in of_groups("noise", noise)]
     check_spreads(latency_sd, amplitude_sd, position_sd)
     src, generator = template_src("ico3") if src is None else src, check_rng(rng)
     waves = _check_waves(waves, src)
-    lags = _of_waves("lag", lag, waves, 0.0)
-    gains = _of_waves("gain", gain, waves, 1.0, least=0)
-    moves = _of_waves("displacement (in metres)", displacement, waves, 0.0, least=0, most=0.5)
+    lags = of_names("lag", lag, waves, 0.0)
+    gains = of_names("gain", gain, waves, 1.0, least=0)
+    moves = of_names("displacement (in metres)", displacement, waves, 0.0, least=0, most=0.5)
     hemis = {part.hemi for label, _, _ in waves.values() for part in split_labels(label, None)}
     hemi = hemis.pop() if len(hemis) == 1 else "both"
     cortex = Cortex(src, hemi, n_times, tmin, tstep, spatial_smoothing, 0.0)
@@ -129,15 +129,17 @@ def _check_waves(waves: Any, src: Any) -> Mapping[str, tuple[Any, float, float]]
     return waves
 
 
-def _of_groups(name: str, value: Any) -> Any:
+def of_groups(name: str, value: Any) -> Any:
+    """Return the value of the controls and that of the patients."""
     if np.shape(value) not in ((), (2,)):
         raise ValueError(f"{name} must be one value, or one for each of two groups, got {value!r}.")
     return value if np.ndim(value) else [value] * 2
 
 
-def _of_waves(
-    name: str, value: Any, waves: Mapping[str, Any], unchanged: float, **limits: Any
+def of_names(
+    name: str, value: Any, waves: Collection[str], unchanged: float, **limits: Any
 ) -> dict[str, float]:
+    """Return a value for each wave, from one for all or from a dict of some."""
     given = value if isinstance(value, Mapping) else dict.fromkeys(waves, value)
     if unknown := [wave for wave in given if wave not in waves]:
         raise ValueError(f"{name} names {abridge(unknown)}, but the waves are {abridge(waves)}.")
