@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..cohort.covariates import MISSING, is_date, looks_like_date
 from ..cohort.files import fold
+from ..cohort.problems import group_alike
 from ..utils.checks import abridge, warn
 from .sheets import Sheet, column_key
 from .workbook import UNSTORED
@@ -34,11 +35,19 @@ class Problems:
     def raise_any(self) -> None:
         """List the problems by row, if there are any."""
         if self._found:
+            rows, texts = zip(*sorted(self._found, key=lambda x: x[0]), strict=True)
             lines = [
-                f"  row {row}: {text}" for row, text in sorted(self._found, key=lambda x: x[0])
+                f"  row {rows[first]}: {texts[first]}{_likewise({rows[k] for k in others})}"
+                for first, *others in group_alike(texts)
             ]
             count = f"{len(lines)} problem{'s' * (len(lines) > 1)}"
             raise ValueError("\n".join([f"'{self._table}' has {count}:", *lines]))
+
+
+def _likewise(rows: set[int]) -> str:
+    starts, ends = (sorted(row for row in rows if row + step not in rows) for step in (-1, 1))
+    runs = (str(a) if a == b else f"{a} to {b}" for a, b in zip(starts, ends, strict=True))
+    return f" Likewise in row{'s' * (len(rows) > 1)} {', '.join(runs)}." * bool(rows)
 
 
 class Columns:

@@ -11,6 +11,7 @@ from ..stats.analysis import check_request
 from ..utils.checks import check_count
 from .analyses import kind_of, plan_call
 from .dry_run import print_entries, rehearse
+from .folder import open_folder
 from .outputs import check_folder, write_results
 from .parser import OPTION_FLAGS
 from .scheduler import connect
@@ -27,6 +28,7 @@ def run(args: Namespace) -> None:
     check_count("--n-permutations", args.n_permutations)
     check_count("--seed", args.seed, least=0)
     check_request(options, windows)
+    args = open_folder(args)
     if not args.dry_run:
         if args.out is None:
             raise ValueError("Pass --out DIR for the results, or --dry-run to see the cohort.")

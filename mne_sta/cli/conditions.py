@@ -7,9 +7,11 @@ from pathlib import Path
 from shlex import quote
 from typing import NamedTuple
 
+from ..cohort.bids import squeeze
 from ..cohort.files import fold
-from ..utils.checks import abridge
+from ..utils.checks import abridge, warn
 from .columns import Columns
+from .folder import choose_conditions, match_rows
 from .paths import find_paths, holds_conditions, identity, pattern_columns
 from .sheets import ID, column_key
 
@@ -42,6 +44,8 @@ def plan_conditions(
     factor = args.within or DEFAULT_FACTOR
     chosen = list(dict.fromkeys(args.conditions))
     is_used = column_key(factor) in map(column_key, used)
+    if args.folder:
+        return _in_folder(columns, args, factor, is_used and factor not in columns, id_column)
     if factor not in columns and (is_used or args.within or chosen):
         return _without_column(columns, args, factor, chosen, is_used)
 
@@ -95,16 +99,8 @@ def _without_column(
             "Leave it out, or choose several with --conditions."
         )
     is_single = not is_used and (args.condition or len(chosen) == 1)
-    is_paired = is_used and column_key(args.strata or "") == ID
-    if not (is_single or is_paired or args.formula):
-        if args.case:
-            raise ValueError("--case takes one condition of each person: name it with --condition.")
-        terms = factor if is_used else f"{args.group} * {factor}"
-        raise ValueError(
-            f"The table has no column {factor!r}. If it is the conditions of each person, they are "
-            f"not independent people: pass --formula {quote(terms)} (fit_model in a script), or "
-            "choose one with --condition."
-        )
+    if not is_single:
+        _check_repeats(args, factor, is_used)
     if key in map(column_key, pattern_columns(args)):
         if not chosen:
             raise ValueError(f"--pattern has {{{factor}}}: name its values with --conditions.")
@@ -118,6 +114,57 @@ def _without_column(
     only = (args.condition or chosen[0]) if is_single else None
     sources = [Source(*one, only) for one in find_paths(columns, args).items()]
     return Conditions(factor, [] if is_single else chosen, sources, not is_single)
+
+
+def _check_repeats(args: Namespace, factor: str, is_used: bool) -> None:
+    """Require a design that knows several estimates to be one person's."""
+    if args.formula or (is_used and column_key(args.strata or "") == ID):
+        return
+    if args.case:
+        raise ValueError("--case takes one condition of each person: name it with --condition.")
+    terms = factor if is_used else f"{args.group} * {factor}"
+    raise ValueError(
+        f"The table has no column {factor!r}. If it is the conditions of each person, they are "
+        f"not independent people: pass --formula {quote(terms)} (fit_model in a script), or "
+        "choose one with --condition."
+    )
+
+
+def _in_folder(
+    columns: Columns, args: Namespace, factor: str, is_used: bool, id_column: str
+) -> Conditions:
+    """Find the files of each row in a BIDS study."""
+    within = args.folder.within
+    if is_used or within:
+        _check_repeats(args, factor, is_used)
+    if within and not is_used:
+        raise ValueError(
+            f"--within {factor} makes the factor {factor!r} from the files' names. Put it in "
+            "--formula, and in no column of the table."
+        )
+    files = match_rows(columns, args.folder, id_column)
+    chosen = choose_conditions(args.folder, args, is_used and not within)
+    is_split = is_used and not within and args.folder.files[0].condition is None
+    # With no file readable, no condition is known, and reading will say why.
+    wanted = [None] if is_split or not chosen else chosen
+    sources = [
+        Source(
+            row,
+            file.path,
+            None if file.condition else name,
+            file.entities.get(within) if within else name if is_used else None,
+        )
+        for row, own in files.items()
+        for name in wanted
+        for file in own
+        if not file.condition or squeeze(file.condition) == squeeze(name or "")
+    ]
+    ids = columns.cells(id_column)
+    for level in dict.fromkeys(source.level for source in sources):
+        have = {source.row for source in sources if source.level == level}
+        if lacking := [ids[row] for row in files if row not in have]:
+            warn(f"There is no estimate of {level or chosen[0]!r} for {abridge(lacking, 20)}.")
+    return Conditions(factor, chosen if is_used and not within else [], sources, is_split)
 
 
 def _is_chosen_by_row(columns: Columns, factor: str, args: Namespace, id_column: str) -> bool:

@@ -20,7 +20,7 @@ OPTION_FLAGS = {
     "tstep": "length of a frame in seconds, auto, or none for every sample",
     "max_lag": "largest lag that is aligned, in seconds",
     "tol": "relative accuracy of the frame costs",
-    "landmarks": "solve against this many frames only, or auto; for large cohorts",
+    "landmarks": "solve against this many frames only, or auto; for 100 people or more",
     "backend": "auto, numba, numpy or cupy",
 }
 
@@ -69,16 +69,23 @@ def make_parser() -> argparse.ArgumentParser:
         "compare", help="analyse the groups, a model or one person of a table"
     )
     compare.add_argument(
-        "table", type=Path, help="TSV, CSV or xlsx, with participant_id, group and file"
+        "table",
+        type=Path,
+        metavar="TABLE|FOLDER",
+        help="a TSV, CSV or xlsx with participant_id, group and file; or a BIDS study",
     )
     compare.add_argument(
-        "--src", metavar="FILE|fsaverage", help="the source space; -ave.fif files need none"
+        "--src",
+        metavar="FILE|fsaverage",
+        help="the source space; sensors and BIDS studies need none",
     )
     compare.add_argument(
         "--dry-run", action="store_true", help="check all, print the cohort as read, and stop"
     )
+    compare.set_defaults(folder=None)
     _add_output(compare)
     _add_cohort(compare.add_argument_group("reading the cohort").add_argument)
+    _add_bids(compare.add_argument_group("choosing in a BIDS study").add_argument)
     _add_design(compare.add_argument_group("the design").add_argument)
     add = compare.add_argument_group("the comparison").add_argument
     add(
@@ -105,6 +112,9 @@ def make_parser() -> argparse.ArgumentParser:
             metavar="X",
             help=meaning,
         )
+    # Abbreviations that were unique before there were --method and --session.
+    add("--m", dest="max_lag", type=_value, default=argparse.SUPPRESS, help=argparse.SUPPRESS)
+    add("--se", dest="seed", type=int, default=argparse.SUPPRESS, help=argparse.SUPPRESS)
     add("--n-permutations", type=int, default=9999, metavar="N", help="default: 9999")
     add = compare.add_argument_group("where it runs").add_argument
     add("--n-jobs", type=int, metavar="N", help="threads (default: all cores)")
@@ -131,11 +141,12 @@ def _add_cohort(add: Any) -> None:
         "--root",
         type=Path,
         metavar="DIR",
-        help="what paths are relative to (default: the table's folder)",
+        help="what paths are relative to (default: the table's folder), or the folder of "
+        "a BIDS study's derivatives",
     )
     add("--encoding", metavar="NAME", help="the code page of a text table, such as cp1251")
-    add("--pattern", help="the path of each file, such as 'stc/{participant_id}-lh.stc'")
-    add("--condition", help="which condition to read from -ave.fif files")
+    add("--pattern", help="the path of each file, such as 'stc/{participant_id}_*-lh.stc'")
+    add("--condition", help="the name or tag of the condition to read from each file")
     # Abbreviations that were unique before there was --conditions.
     add(*("--condition"[:k] for k in range(5, 11)), dest="condition", help=argparse.SUPPRESS)
     add(
@@ -153,6 +164,31 @@ def _add_cohort(add: Any) -> None:
         "column, the factor that the conditions of each file make (default: condition)",
     )
     add("--ch-type", help="which sensors to use: eeg, csd, meg, mag, grad or misc")
+
+
+def _add_bids(add: Any) -> None:
+    add(
+        "--use",
+        choices=("sources", "averages", "epochs"),
+        help="the files to read (default: the first of these that the study has)",
+    )
+    add("--task", metavar="LABEL", help="the task, if there are several")
+    add("--session", metavar="LABEL", help="the session, if there are several")
+    add("--method", metavar="NAME", help="the inverse method, such as dSPM, if there are several")
+    add(
+        "--select",
+        action="append",
+        default=[],
+        metavar="ENTITY=LABEL",
+        help="any other part of the files' names, as in acq=highres",
+    )
+    add(
+        "--table",
+        dest="participants",
+        type=Path,
+        metavar="FILE",
+        help="a table of participants to use in place of participants.tsv",
+    )
 
 
 def _add_design(add: Any) -> None:

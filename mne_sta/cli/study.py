@@ -47,6 +47,9 @@ def load_study(args: Namespace) -> Study:
     table = read_participants(args, problems)
     recordings = _read_files(table, args, problems)
     entries = _split(table, recordings) if table.conditions.is_split else table.entries
+    if args.folder and not entries[0].nave:
+        counts = args.folder.trial_counts([entry.path for entry in entries])
+        entries = [replace(x, nave=count) for x, count in zip(entries, counts, strict=True)]
     order = _order(entries, table, args)
     return Study(
         [entries[k] for k in order],

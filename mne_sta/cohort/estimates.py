@@ -53,6 +53,8 @@ class Pooled(Named):
     power: Array
     processing: Processing
     nave: float
+    # Of epochs: gives the parts of the bootstrap averages, (n_resamples, n_times, n_columns).
+    resamples: Callable[[], Array] | None = None
 
     def __repr__(self) -> str:
         return f"<Pooled estimate {self.name!r}>"
@@ -64,8 +66,8 @@ def kind_of(estimate: Any, who: str) -> str:
         if isinstance(estimate, classes):
             return kind
     raise TypeError(
-        f"{who} is of type {type(estimate).__name__}, not a source estimate, an Evoked or "
-        "the path of one. For arrays, use mne_sta.core."
+        f"{who} is of type {type(estimate).__name__}, not a source estimate, an Evoked, "
+        "Epochs or the path of one. For arrays, use mne_sta.core."
     )
 
 

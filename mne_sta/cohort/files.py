@@ -2,72 +2,50 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import mne
 
-from ..utils.checks import abridge
 from ..utils.typing import PathLike
+from .damage import check_present, check_start, fif_kind, source_fault, unsupported
+from .epochs import split_epochs
+from .matlab import read_matlab
+
+FIF = (".fif", ".fif.gz")
+MATLAB = (".set", ".erp", ".mat")
+_SOURCES = (".stc", ".w", ".h5")
+# MNE also takes an estimate's name without these.
+_IMPLIED = ("-lh.stc", "-stc.h5", "-vl.stc", "-lh.w", ".h5")
 
 
 def name_of_file(path: PathLike) -> str:
-    """Return a file's name without the ending that MNE gives it."""
-    return re.sub(r"([-_](lh|rh|vl|stc|ave))?\.(stc|w|h5|fif|fif\.gz)$", "", Path(path).name)
+    """Return a file's name without the ending that its format gives it."""
+    ending = r"([-_](lh|rh|vl|stc|ave|epo))?\.(stc|w|h5|fif|fif\.gz|(?i:set|erp|mat))$"
+    return re.sub(ending, "", Path(path).name)
+
+
+def has_ending(path: PathLike, endings: tuple[str, ...]) -> bool:
+    """Say whether a file's name ends so, in any case."""
+    return Path(path).name.lower().endswith(endings)
 
 
 def read_file(path: Path, who: str) -> Any:
-    """Return a source estimate, or a list of all that an -ave.fif file holds."""
-    endings = ("", "-lh.stc", "-stc.h5", "-vl.stc", "-lh.w", ".h5")
-    if not any(Path(f"{path}{ending}").is_file() for ending in endings):
-        raise FileNotFoundError(f"{who} has no file at '{path}'. Check the path.")
+    """Return a source estimate, or a list with an Evoked or the Trials of each condition."""
+    implied = (Path(f"{path}{ending}") for ending in _IMPLIED)
+    file = path if path.is_file() else next((one for one in implied if one.is_file()), path)
+    check_present(file, who)
     try:
-        if path.name.endswith((".fif", ".fif.gz")):
-            # Projectors wait until bad channels have been dealt with.
-            return mne.read_evokeds(path, proj=False, verbose="error")
-        return mne.read_source_estimate(path)
-    except Exception as error:  # MNE's readers fail in many ways on a foreign file
-        raise ValueError(
-            f"{who} cannot be read from '{path}' ({error}). The file is truncated, lacks its "
-            "other hemisphere, or is neither a source estimate nor an -ave.fif file."
-        ) from error
-
-
-def held_conditions(content: Any, wanted: Sequence[str], path: Path, who: str) -> list[str]:
-    """Return those of the ``wanted`` conditions that a file holds, or else all that it holds."""
-    if not isinstance(content, list):
-        raise ValueError(
-            f"{who} has a source estimate in '{path}', which holds no conditions. List a file "
-            "for each person and condition."
-        )
-    known = list(dict.fromkeys(evoked.comment for evoked in content))
-    if not (held := [one for one in wanted if _named(content, one)] if wanted else known):
-        raise ValueError(
-            f"{who} has the conditions {abridge(known, 10)} in '{path}', and none of "
-            f"{abridge(wanted)}. Check the spelling, or leave that file out."
-        )
-    return held
-
-
-def pick_condition(content: Any, condition: str | None, path: Path, who: str) -> Any:
-    """Return the one estimate that is meant, of what ``read_file`` gave."""
-    if not isinstance(content, list):
-        return content
-    named = _named(content, condition)
-    # A file may hold each condition's standard error beside its average.
-    chosen = [evoked for evoked in named if evoked.kind == "average"] or named
-    if len(chosen) != 1:
-        known = dict.fromkeys(evoked.comment for evoked in content)
-        fault = (
-            "none was chosen. Pass mne.read_evokeds(fname, condition=...) in place of the path. "
-            "On the command line pass --condition NAME, --formula 'group * condition' for all "
-            "of them, or --within COLUMN if a column names them"
-            if condition is None
-            else f"{len(chosen)} are named {condition!r}. Give a name that it has once"
-        )
-        raise ValueError(f"{who} has the conditions {abridge(known, 10)} in '{path}', and {fault}.")
-    return chosen[0]
+        check_start(file)
+        if has_ending(file, FIF):
+            return _read_fif(file)
+        if has_ending(file, MATLAB):
+            return read_matlab(file)
+        if has_ending(file, _SOURCES):
+            return _read_sources(file)
+        raise ValueError(unsupported(file))
+    except (ValueError, OSError) as error:
+        raise ValueError(f"{who} cannot be read from '{path}'. {error}") from error
 
 
 def fold(label: str) -> str:
@@ -75,6 +53,24 @@ def fold(label: str) -> str:
     return " ".join(unicodedata.normalize("NFC", label).split()).casefold()
 
 
-def _named(evokeds: list[Any], condition: str | None) -> list[Any]:
-    exact = [one for one in evokeds if condition in (None, one.comment)]
-    return exact or [one for one in evokeds if fold(one.comment or "") == fold(condition or "")]
+def _read_fif(path: Path) -> list[Any]:
+    kind = fif_kind(path)
+    try:
+        # Projectors wait until bad channels have been dealt with.
+        if kind == "epochs":
+            return split_epochs(mne.read_epochs(path, proj=False, preload=False, verbose="error"))
+        return mne.read_evokeds(path, proj=False, verbose="error")
+    except MemoryError:
+        raise
+    except Exception as error:  # MNE's readers fail in many ways
+        raise ValueError(f"MNE cannot read the {kind} in it ({error}). Save it again.") from error
+
+
+def _read_sources(path: Path) -> Any:
+    try:
+        return mne.read_source_estimate(path)
+    except Exception as error:
+        # A foreign file can claim a size that no memory holds.
+        if not (fault := source_fault(path)) and isinstance(error, MemoryError):
+            raise
+        raise ValueError(fault or f"MNE finds no source estimate in it ({error}).") from error

@@ -12,6 +12,8 @@ from .frames import Cohort
 _SECONDS_PER_NODE = 4e-8
 # What "auto" is taken to need.
 _USUAL_LANDMARKS = 200
+# With fewer estimates they save little or nothing.
+_LEAST_FOR_LANDMARKS = 100
 _ADVICE = "With {}, most cohorts of this size take a fraction of the time, to within 1%."
 
 
@@ -36,7 +38,8 @@ def expected_time(cohort: Cohort) -> str:
 
 def landmarks_may_help(cohort: Cohort, n_rows: int | None = None) -> bool:
     """Say whether landmarks were not asked for, although the cohort is large enough."""
-    return cohort.options.landmarks is None and _landmarks_are_tried(cohort, n_rows)
+    is_large = len(cohort.frames) >= _LEAST_FOR_LANDMARKS
+    return is_large and cohort.options.landmarks is None and _landmarks_are_tried(cohort, n_rows)
 
 
 def advise_landmarks(cohort: Cohort, n_rows: int | None = None) -> str:

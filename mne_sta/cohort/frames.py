@@ -1,6 +1,6 @@
 """A cohort that is ready to be solved."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -42,6 +42,9 @@ class Cohort:
     waveforms: list[Array] | None = None
     # The warnings that question the input.
     cautions: list[str] = field(default_factory=list)
+    # Beside ``waveforms``: for each estimate that came as epochs, a function that gives its
+    # bootstrap averages, (n_resamples, n_samples, n_nodes), and None for the others.
+    resamples: list[Callable[[], Array] | None] = field(default_factory=list)
 
     @property
     def is_magnitude(self) -> bool:

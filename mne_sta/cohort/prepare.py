@@ -1,8 +1,9 @@
 """The one path from estimates to frames."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import mne
@@ -15,7 +16,7 @@ from .names import who
 from .options import Options
 from .reading import check_alike, read_cohort
 from .shelf import roomy_array
-from .timing import common_grid
+from .timing import Sampling, TimeGrid, common_grid
 
 # gamma="auto" is the least with which this share of the mass crosses the whole mesh.
 _LEAST_SHARE_MOVED = 0.5
@@ -46,6 +47,10 @@ def prepare_cohort(
     frames: list[Array] = []
     amplitudes, naves = [], [one.nave for one in recordings]
     waveforms = roomy_array((len(recordings) * keep_waveforms, len(grid.samples.times), n_nodes))
+    resamples = [
+        one.resamples and partial(_resamples, one.resamples, one.sampling, grid, n_nodes, signed)
+        for one in recordings
+    ]
     while recordings:
         pooled = recordings.pop(0)  # so that its memory is free for the frames
         weights, parts = grid.weights(pooled.sampling), pooled.parts()
@@ -79,6 +84,7 @@ def prepare_cohort(
         np.array(naves),
         list(waveforms) if keep_waveforms else None,
         cautions,
+        resamples if keep_waveforms else [],
     )
     _log(cohort)
     return cohort
@@ -94,6 +100,13 @@ def _net(parts: Array, n_nodes: int, signed: str) -> Array:
     halves = parts.reshape(len(parts), -1, n_nodes)
     signs = np.array([1.0, -1.0 if signed == "split" else 1.0])[: halves.shape[1]]
     return np.einsum("tsn,s->tn", halves, signs).astype(np.float32)
+
+
+def _resamples(
+    take: Callable[[], Array], sampling: Sampling, grid: TimeGrid, n_nodes: int, signed: str
+) -> Array:
+    weights = sparse.csr_matrix(grid.samples.weights(sampling))
+    return np.array([_net(weights @ parts, n_nodes, signed) for parts in take()])
 
 
 def _log(cohort: Cohort) -> None:

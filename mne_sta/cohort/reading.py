@@ -10,16 +10,28 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import mne
+import numpy as np
 
 from ..log import shows_progress
 from ..source.metric import GroundMetric, compute_ground_metric
 from ..utils.checks import abridge, warn
 from ..utils.progress import progress_bar
 from .alike import Described, find_cautions, find_conflicts
+from .conditions import held_conditions, pick_condition
+from .epochs import (
+    N_RESAMPLES,
+    Averaged,
+    Trials,
+    average_trials,
+    end_to_end,
+    join_trials,
+    split_epochs,
+)
 from .estimates import Pooled, ico_grid, kind_of, pool_estimate
-from .files import held_conditions, pick_condition, read_file
+from .files import MATLAB, has_ending, read_file
 from .geometry import is_on_template, sensor_metric, template_metric
 from .names import Names, check_length, who, with_names
+from .problems import summarise
 from .shelf import Shelf
 
 # How many files vote on the grid of the template. They are held whole until then.
@@ -73,17 +85,17 @@ def read_cohort(
     Parameters
     ----------
     stcs : list | dict | iterable
-        Estimates, or their paths.
+        Estimates or epochs, or the paths of their files in any format that is read.
     metric : GroundMetric | SourceSpaces | Info | path-like | 'fsaverage' | None
         As for :func:`compare_groups`. None takes the sensors of the recordings.
     names : list of str | None
         By default the keys of a dict, the names of the files, or numbers.
     conditions : str | list of str | None
-        The condition to take from -ave.fif files: one for all, or one for each path. A file
-        that is listed several times is read once.
+        The condition to take from files and epochs, by its name or its tag: one for all, or
+        one for each. A file that is listed several times is read once.
     split : bool | list of str
-        In place of ``conditions``: make an estimate of each condition that an -ave.fif file
-        holds, or of each of these. The condition is added to its name.
+        In place of ``conditions``: make an estimate of each condition that a file holds,
+        or of each of these. The condition is added to its name.
     strict : bool
         Whether to raise an error that lists the problems. Otherwise the estimates that
         have one are left out.
@@ -101,19 +113,21 @@ def read_cohort(
         raise ValueError("Pass conditions for one estimate of each path, or split; not both.")
     wanted = [split] if isinstance(split, str) else [] if isinstance(split, bool) else list(split)
     problems: list[Problem] = []
-    shelf, pooled, fresh = Shelf(), {}, []
+    shelf, spare, pooled, fresh = Shelf(), Shelf(is_on_disk=True), {}, []
     recordings = Recordings(Names(names, stcs))
     total = len(stcs) if hasattr(stcs, "__len__") else 0
     with progress_bar(total, "Reading", total > 0 and shows_progress()) as report:
         requests = _requests(stcs, names, wanted if split else conditions, bool(split))
-        loaded = _load(requests, total > 0, problems, report)
+        loaded = _averaged(_load(requests, total > 0, problems, report), problems)
         recordings.metric, loaded = _resolve_metric(metric, metric_options, loaded, problems)
         for origin, name, estimate, _ in loaded:
             try:
                 pooled[origin] = _pool(estimate, name, recordings.metric, shelf)
+                if isinstance(estimate, Averaged):
+                    pooled[origin] = _with_resamples(pooled[origin], estimate, spare)
                 fresh += [] if isinstance(estimate, Pooled) else [pooled[origin]]
             except ValueError as error:
-                problems.append(Problem(origin.position, error))
+                problems.append(_problem(origin.position, error))
     origins = sorted(pooled, key=lambda origin: origin.position)
     for k, message in find_conflicts([(pooled[o].name, pooled[o].processing) for o in origins]):
         problems.append(Problem(origins[k].position, ValueError(message)))
@@ -137,13 +151,22 @@ def check_alike(named: Described) -> list[str]:
     return cautions
 
 
+def _problem(position: int, error: Exception) -> Problem:
+    """Keep an error without its traceback, which holds the person's data and open files."""
+    error.__cause__ = error.__context__ = None
+    return Problem(position, error.with_traceback(None))
+
+
 def _raise_any(errors: list[Exception]) -> None:
     if len(errors) == 1:
         raise errors[0]
     if errors:
-        lines = [f"  {error}" for error in errors[:_MOST_LISTED]]
-        rest = [f"  and {len(errors) - len(lines)} more"] * (len(errors) > len(lines))
-        raise type(errors[0])("\n".join([f"There are {len(errors)} problems:", *lines, *rest]))
+        kinds = summarise([str(error) for error in errors])
+        if len(kinds) == 1:
+            raise type(errors[0])(kinds[0])
+        lines = [f"  {text}" for text in kinds[:_MOST_LISTED]]
+        rest = [f"  and {len(kinds) - len(lines)} more"] * (len(kinds) > len(lines))
+        raise type(errors[0])("\n".join([f"There are {len(kinds)} problems:", *lines, *rest]))
 
 
 def _pool(estimate: Any, name: str, metric: GroundMetric, shelf: Shelf) -> Pooled:
@@ -155,6 +178,25 @@ def _pool(estimate: Any, name: str, metric: GroundMetric, shelf: Shelf) -> Poole
             "returned, or read it again."
         )
     return replace(estimate, name=name)
+
+
+def _with_resamples(pooled: Pooled, evoked: Averaged, shelf: Shelf) -> Pooled:
+    parts = pool_estimate(end_to_end(evoked), pooled.name, pooled.metric, Shelf()).parts()
+    parts = parts.reshape(N_RESAMPLES, -1, parts.shape[1]).astype(np.float32)
+    return replace(pooled, resamples=shelf.put(parts))
+
+
+def _averaged(loaded: Iterator[_Loaded], problems: list[Problem]) -> Iterator[_Loaded]:
+    """Average each person's trials before the next are read."""
+    shelf = Shelf(is_on_disk=True)
+    for one in loaded:
+        try:
+            if isinstance(one.estimate, Trials):
+                one = one._replace(estimate=average_trials(one.estimate, shelf, who(one.name)))
+        except ValueError as error:
+            problems.append(_problem(one.origin.position, error))
+        else:
+            yield one
 
 
 def _requests(stcs: Any, names: Any, conditions: Any, is_split: bool) -> Iterator[Any]:
@@ -181,10 +223,17 @@ def _load(
         try:
             if isinstance(condition, list):
                 raise TypeError(f"{who(name)} is not the path of a file, so it cannot be split.")
-            if not isinstance(item, Pooled):
+            if isinstance(item, mne.BaseEpochs):
+                events = split_epochs(item)
+                item = (
+                    join_trials(events)
+                    if condition is None
+                    else pick_condition(events, condition, "epochs", who(name))
+                )
+            elif not isinstance(item, Pooled):
                 kind_of(item, who(name))
-        except TypeError as error:
-            problems.append(Problem(position, error))
+        except (TypeError, ValueError) as error:
+            problems.append(_problem(position, error))
         else:
             yield _Loaded(Origin(position, None), name, item, False)
         report(1)
@@ -207,7 +256,7 @@ def _load_file(path: Path, rows: list[Any], problems: list[Problem]) -> Iterator
             )
             picked = {one: pick_condition(content, one, path, who(name)) for one in named}
         except (ValueError, OSError) as error:
-            problems.append(Problem(position, error))
+            problems.append(_problem(position, error))
         else:
             for condition, estimate in picked.items():
                 yield _Loaded(Origin(position, condition), named[condition], estimate, True)
@@ -235,6 +284,8 @@ def _resolve_metric(
         seen = _voters(loaded)
         estimates = [one.estimate for one in seen if not isinstance(one.estimate, Pooled)]
         return template_metric(estimates, who(first.name), options), _after(seen, loaded)
+    if isinstance(metric, str | os.PathLike) and has_ending(metric, MATLAB):
+        metric = read_file(Path(metric).expanduser(), "The metric")[0].info
     if not isinstance(metric, GroundMetric):
         metric = compute_ground_metric(metric, **options)
     return metric, loaded

@@ -16,8 +16,8 @@ _MOST_HELD = 200_000_000
 class Shelf:
     """Holds the first arrays in memory, and the rest on disk."""
 
-    def __init__(self) -> None:
-        self._n_bytes = 0
+    def __init__(self, *, is_on_disk: bool = False) -> None:
+        self._n_bytes = math.inf if is_on_disk else 0
         self._file: IO[bytes] | None = None
 
     def put(self, array: Array) -> Callable[[], Array]:

@@ -18,7 +18,7 @@ from ..utils.typing import Array, PathLike, Verbose
 from .mesh import build_graph, pairwise_distances, spread_nodes
 from .sensors import scalp_distances, sensor_space
 from .space import SENSORS, Space
-from .template import is_template
+from .template import is_template, template_src
 
 HEMIS = ("lh", "rh")
 # With epsilon = 10 / nodes, a row of the kernel on the cortex sums to about this.
@@ -163,8 +163,9 @@ def compute_ground_metric(
 
     Parameters
     ----------
-    src : SourceSpaces | Forward | InverseOperator | Info | Evoked | path-like
+    src : SourceSpaces | Forward | InverseOperator | Info | Evoked | path-like | 'fsaverage'
         A source space, something that holds one, or sensors. It is not modified.
+        ``'fsaverage'`` is the template's ico5 grid, which serves ico2 to ico4 too.
     hemi : 'both' | 'lh' | 'rh'
         The hemispheres to compare. Activity elsewhere is ignored.
     label : Label | BiHemiLabel | list of Label | None
@@ -223,11 +224,13 @@ def compute_ground_metric(
 
 def read_geometry(src: Any) -> Any:
     """Return the SourceSpaces or the Info that ``src`` stands for."""
+    if isinstance(src, str) and src == "fsaverage":
+        return template_src("ico5")  # the coarser grids are parts of it
     if isinstance(src, str | os.PathLike):
         return _read_file(Path(src).expanduser())
     if isinstance(src, mne.Forward | mne.minimum_norm.InverseOperator):
         return src["src"]
-    if isinstance(src, mne.Evoked):
+    if isinstance(src, mne.Evoked | mne.BaseEpochs):
         return src.info
     if not isinstance(src, mne.SourceSpaces | mne.Info):
         raise TypeError(
@@ -252,7 +255,7 @@ def _read_file(path: Path) -> Any:
     if not path.is_file():
         raise FileNotFoundError(
             f"There is no file '{path}'. Give a -src.fif, -fwd.fif, -inv.fif or -ave.fif "
-            "file, or use mne_sta.datasets.template_src() for fsaverage."
+            "file, or the name 'fsaverage'."
         )
     readers = [
         lambda: mne.read_source_spaces(path, verbose="error"),

@@ -50,8 +50,9 @@ beta : float
     "stcs": """
 stcs : iterable | dict
     One estimate for each person: source estimates of any kind, or
-    :class:`~mne.Evoked`, or the paths of either. A dict gives their names. A generator
-    is pooled as it is read. They are not modified.""",
+    :class:`~mne.Evoked`, or :class:`~mne.Epochs`, which are averaged, or the paths of
+    their files. A dict gives their names. A generator is pooled as it is read. They are
+    not modified.""",
     "a_b": """
 a, b : SourceEstimate | Evoked | path-like
     The two estimates. Volume, mixed and vector estimates are taken too.""",
@@ -59,7 +60,7 @@ a, b : SourceEstimate | Evoked | path-like
 metric : GroundMetric | SourceSpaces | Forward | InverseOperator | Info | path-like | 'fsaverage'
     The distances between sources or sensors, or anything that
     :func:`~mne_sta.compute_ground_metric` takes. ``'fsaverage'`` serves estimates on
-    an icosahedral fsaverage grid, ico2 to ico5.""",
+    an icosahedral fsaverage grid, ico2 to ico5. None takes the recordings' own sensors.""",
     "options": """
 beta : float | 'auto'
     The softness of the alignment in time. 0 is classical DTW, which is blind to

@@ -62,7 +62,7 @@ def test_sensors_that_cannot_be_compared_say_what_to_pass(evokeds, tmp_path):
     mne.write_evokeds(tmp_path / "two-ave.fif", evokeds[:2])
     evokeds[0].save(tmp_path / "one-ave.fif")
     assert abs(compute_sta(tmp_path / "one-ave.fif", evokeds[0], tmp_path / "one-ave.fif")) < 1e-4
-    with pytest.raises(ValueError, match="'faces', 'houses'.*condition="):
+    with pytest.raises(ValueError, match="'faces', 'houses'.*conditions=NAME"):
         compute_sta(tmp_path / "two-ave.fif", evokeds[0], eeg_info())
 
 

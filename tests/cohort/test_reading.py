@@ -1,3 +1,5 @@
+import weakref
+
 import mne
 import numpy as np
 import pytest
@@ -34,6 +36,13 @@ def test_every_problem_is_found(metric, tmp_path):
     assert found.names == ["1"] and [one.position for one in found.problems] == [0, 2, 3]
     with pytest.raises(FileNotFoundError, match="3 problems:\n.*no file.*\n.*NaN.*\n.*bytes"):
         mne_sta.compute_dissimilarity(stcs, metric)
+
+
+def test_a_problem_does_not_keep_the_data(metric):
+    stcs = [stc * np.nan for stc in random_stcs(2)]
+    first = weakref.ref(stcs[0].data)
+    found = read_cohort((stcs.pop(0) for _ in range(2)), metric, strict=False)
+    assert len(found.problems) == 2 and first() is None
 
 
 def test_waveforms_on_disk_are_the_data(metric, monkeypatch):

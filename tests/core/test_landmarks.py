@@ -206,7 +206,7 @@ def test_only_a_long_run_points_to_landmarks(people, sensors, monkeypatch, capsy
     assert "landmarks" not in forecast_of(people)
     monkeypatch.setattr(forecast, "LONG", 0)
     assert "--landmarks auto" in forecast_of(people)
-    assert "landmarks" not in forecast_of(people[:5])
+    assert "landmarks" not in forecast_of(people[:99])
     assert "--landmarks" not in forecast_of(people, landmarks="auto")
     compute_dissimilarity(people, sensors, tmax=0.07, tol=0.1, verbose=True)
     assert "landmarks='auto'" in capsys.readouterr().out
