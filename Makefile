@@ -12,9 +12,9 @@ demo: $(VENV)/.has-package
 test: $(VENV)/.has-test
 	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist loadgroup
 
-# The lower bounds of pyproject.toml.
+# Every lower bound of pyproject.toml. Releases that old have no wheels past Python 3.12.
 test-oldest:
-	$(MAKE) test VENV=.venv-oldest PINS="mne==1.10.0 numpy==2.0.0 numba==0.60.0"
+	pins=$$($(PYTHON) .ci/lower_bounds.py) && $(MAKE) test VENV=.venv-oldest PINS="$$(echo $$pins)"
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

@@ -32,7 +32,8 @@ def test_estimates_give_what_their_arrays_give(metric):
 def test_params_reproduce_each_entry_across_rates_and_signs(metric, given):
     stcs = random_stcs(2, 40, tstep=0.003, tmin=-0.01) + random_stcs(2, 9, seed=1)
     stcs[3].data -= 1
-    d = compute_dissimilarity(stcs, metric, tol=1e-6, **given)
+    with pytest.warns(RuntimeWarning, match="Signed data beside magnitudes"):
+        d = compute_dissimilarity(stcs, metric, tol=1e-6, **given)
     for i, j in (0, 1), (1, 2), (3, 2):
         assert compute_sta(stcs[i], stcs[j], metric, **d.params) == pytest.approx(
             d.data[i, j], rel=1e-5

@@ -2,22 +2,18 @@
 
 import math
 import re
-from collections import Counter, defaultdict
-from collections.abc import Iterable
 from pathlib import Path
 from shlex import quote
 from typing import Any
 
 import pandas as pd
 
-from ..cohort.covariates import MISSING, is_date, looks_like_date
-from ..cohort.files import fold
+from ..cohort.covariates import is_date, looks_like_date
+from ..cohort.labels import MISSING, SPREADSHEET_ERROR, one_spelling
 from ..cohort.problems import group_alike
 from ..utils.checks import abridge, warn
 from .sheets import Sheet, column_key
 from .workbook import UNSTORED
-
-_SPREADSHEET_ERROR = re.compile(r"#(REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|#+)")
 
 
 class Problems:
@@ -134,15 +130,6 @@ class Columns:
         return date
 
 
-def one_spelling(labels: Iterable[str]) -> list[str]:
-    """Give labels that differ only in case or spaces their commonest spelling."""
-    labels = list(labels)
-    spellings: dict[str, Counter[str]] = defaultdict(Counter)
-    for label in labels:
-        spellings[fold(label)][label] += 1
-    return [spellings[fold(label)].most_common(1)[0][0] for label in labels]
-
-
 def _complaint(value: str) -> str | None:
     """Say why a cell holds no value."""
     if value == UNSTORED:
@@ -150,7 +137,7 @@ def _complaint(value: str) -> str | None:
             "is a formula with no stored value. Open the workbook in Excel or LibreOffice, and "
             "save it again."
         )
-    if _SPREADSHEET_ERROR.fullmatch(value):
+    if SPREADSHEET_ERROR.fullmatch(value):
         return f"is {value}, an error of the spreadsheet. Correct the cell."
     # "Nat" may be a name.
     if value.casefold() in MISSING - {"nat"}:

@@ -9,6 +9,7 @@ from ..cohort.forecast import expected_time
 from ..stats.analysis import check_request, read_study
 from ..stats.case import check_controls
 from ..stats.cautions import of_design
+from ..stats.confounds import find_confounds
 from ..stats.design import Design
 from ..stats.formula import read_formula
 from ..stats.inference.mixed import formula_model
@@ -55,6 +56,8 @@ def rehearse(kind: str, study: Study, given: dict[str, Any], windows: Any, optio
     with redirect_stdout(sys.stderr):
         checked, windows = check_request(options, windows)
         cohort = read_study(study.recordings, study.metric, checked, study.names, study.nave)
+        for caution in find_confounds(cohort, model):
+            warn(caution)
         if isinstance(windows, dict):
             for one in place_windows(windows, cohort.grid.samples.times, 1 / cohort.grid.sfreq):
                 print(f"Window {one.name}: {one.tmin:g} to {one.tmax:g} s")

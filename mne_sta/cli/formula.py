@@ -28,7 +28,8 @@ def match_formula(formula: str, titles: Sequence[str], factor: str) -> Formula:
 
     def quoted(match: re.Match[str]) -> str:
         typed = match[0].strip("`'\"")
-        is_value = match[0][0] in "'\"" and match.string[: match.start()].rstrip().endswith("=")
+        before = match.string[: match.start()]
+        is_value = match[0][0] in "'\"" and re.search(r"([=,\[]|reatment\()\s*$", before)
         if column_key(typed) not in known or is_value:
             return match[0]
         name = spellings.setdefault(column_key(typed), typed)
@@ -54,7 +55,7 @@ def match_formula(formula: str, titles: Sequence[str], factor: str) -> Formula:
             "--within."
         ) from error
     columns = list(spellings.values())
-    labels = [name for name in columns if re.search(rf"\bC\(\s*`?{re.escape(name)}`?\s*\)", text)]
+    labels = [name for name in columns if re.search(rf"\bC\(\s*`?{re.escape(name)}`?\s*[,)]", text)]
     return Formula(text, columns, labels)
 
 

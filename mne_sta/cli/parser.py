@@ -164,6 +164,13 @@ def _add_cohort(add: Any) -> None:
         "column, the factor that the conditions of each file make (default: condition)",
     )
     add("--ch-type", help="which sensors to use: eeg, csd, meg, mag, grad or misc")
+    add(
+        "--equalize",
+        nargs="+",
+        action="extend",
+        choices=("head", "projectors", "baseline"),
+        help="give all -ave.fif files one head position, the same projectors, or one baseline",
+    )
 
 
 def _add_bids(add: Any) -> None:

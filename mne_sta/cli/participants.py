@@ -4,10 +4,10 @@ from argparse import Namespace
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from pathlib import Path
-from shlex import quote
 from typing import Any, NamedTuple
 
 from ..cohort.files import fold
+from ..cohort.people import question_ids, question_membership
 from ..utils.checks import abridge, warn
 from .asides import find_asides
 from .columns import Columns, Problems
@@ -18,7 +18,6 @@ from .paths import holds_conditions, identity
 from .sheets import ID, Sheet, column_key, read_sheet
 from .workbook import UNSTORED
 
-_PERSON_COLUMNS = ("subject", "subject_id", "subj", "person", "participant", "patient_id")
 _REPEATS = (
     "Rows of one person are not independent people: pass --formula, such as 'group * condition' "
     "(fit_model in a script)"
@@ -257,21 +256,12 @@ def _find_shared_files(entries: list[Entry], args: Namespace, problems: Problems
 def _question_people(columns: Columns, entries: list[Entry], args: Namespace) -> None:
     """Warn where the rows may belong to other people than the design takes them to."""
     group = next((x for x in entries[0].values if column_key(x) == column_key(args.group)), None)
-    n_people = len({entry.person for entry in entries})
-    memberships = {(x.person, x.values[group]) for x in entries if group and x.values[group]}
-    if args.formula and len(memberships) > n_people:
-        warn(
-            f"Some ids have rows in more than one {group}, so it counts as changing within "
-            "people. If they are different people, give each an id of their own."
-        )
-    for name in () if args.subject else _PERSON_COLUMNS:
-        if name in columns and name not in map(column_key, entries[0].values):
-            cells = columns.cells(name)
-            known = {(fold(cells[entry.row]), entry.person) for entry in entries}
-            ids = [other for other, _ in known if other]
-            if 1 < len(set(ids)) < len(ids):
-                warn(
-                    f"The column {name} has repeated values. If those rows are one person's, they "
-                    f"are not independent: pass --formula with --subject {quote(name)} (fit_model "
-                    "in a script)."
-                )
+    people = [entry.person for entry in entries]
+    # fit_model knows the groups by that name alone.
+    if args.formula and group and fold(group) != "group":
+        known = [entry for entry in entries if entry.values[group]]
+        question_membership(group, [x.values[group] for x in known], [x.person for x in known])
+    if not args.subject:
+        unused = set(columns.sheet.header) - set(map(column_key, entries[0].values))
+        cells = {name: columns.cells(name) for name in sorted(unused - {ID})}
+        question_ids({name: [own[x.row] for x in entries] for name, own in cells.items()}, people)

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ..cohort.files import fold
+from ..cohort.labels import one_spelling
 from ..cohort.reading import Recordings, read_cohort
 from ..utils.checks import abridge, warn
-from .columns import Problems, one_spelling
+from .columns import Problems
 from .conditions import check_chosen
 from .levels import find_level, order_rows
 from .participants import Entry, Table, read_participants
@@ -73,6 +74,7 @@ def _read_files(table: Table, args: Namespace, problems: Problems) -> Recordings
             conditions=None if is_split else [entry.condition for entry in filed],
             split=is_split and (table.conditions.chosen or True),
             strict=False,
+            equalize=args.equalize,
             hemi=args.hemi,
             n_nodes=args.n_nodes,
             ch_type=args.ch_type,

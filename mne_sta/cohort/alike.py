@@ -66,6 +66,7 @@ def find_cautions(named: Described) -> list[str]:
         *_other_scales(named),
         *_other_coverage(named),
         *_other_places(channels),
+        *_other_names(channels),
         *_flat_channels(channels),
         *_other_links(channels),
         *_other_flags(channels),
@@ -130,6 +131,16 @@ def _other_places(channels: dict[str, Channels]) -> Iterator[str]:
             f"orientations ({abridge(next(iter(odd.values())))}), and are matched by name all the "
             "same. If the cap or layout differs, map all onto one with evoked.interpolate_to; "
             "otherwise correct the montage."
+        )
+
+
+def _other_names(channels: dict[str, Channels]) -> Iterator[str]:
+    if odd := {name: one for name, one in channels.items() if one.missing and one.unused}:
+        first = next(iter(odd.values()))
+        yield (
+            f"The channels {abridge(first.missing)} are missing from {abridge(odd, 10)} and are "
+            f"interpolated, while {abridge(first.unused)} are there and not used. If they are the "
+            "same under other names, rename them with rename_channels."
         )
 
 

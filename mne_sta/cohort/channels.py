@@ -6,9 +6,8 @@ import mne
 import numpy as np
 
 from ..source.sensors import (
-    index_by_name,
+    match_names,
     misplaced,
-    name_key,
     normals_of,
     positions_of,
     sphere_centre,
@@ -26,6 +25,8 @@ class Channels(NamedTuple):
     """What a recording shows of its sensors, by their names in the space."""
 
     interpolated: list[str]
+    # Those of them that it has no channel for.
+    missing: list[str]
     unused: list[str]
     flat: list[str]
     misplaced: list[str]
@@ -38,10 +39,11 @@ def match_channels(evoked: mne.Evoked, space: Space, who: str) -> tuple[Array, C
     """Order and scale the data as the space does, and fill in bad and missing channels."""
     types = set(space.info.get_channel_types())
     own = [k for k, kind in enumerate(evoked.get_channel_types()) if kind in types]
-    index = index_by_name([evoked.ch_names[k] for k in own], who)
-    rows = np.array(
-        [own[index.pop(key)] if (key := name_key(n)) in index else -1 for n in space.info.ch_names]
-    )
+    own_names = [evoked.ch_names[k] for k in own]
+    places = match_names(space.info.ch_names, own_names, who, aliases=not space.is_labels)
+    rows = np.array([*own, -1])[places]
+    unused = [name for k, name in enumerate(own_names) if k not in places]
+    missing = [name for name, row in zip(space.info.ch_names, rows, strict=True) if row < 0]
     good = np.array([row >= 0 and evoked.ch_names[row] not in evoked.info["bads"] for row in rows])
     lacking = [name for name, is_good in zip(space.info.ch_names, good, strict=True) if not is_good]
     if lacking and space.is_labels:
@@ -69,10 +71,12 @@ def match_channels(evoked: mne.Evoked, space: Space, who: str) -> tuple[Array, C
         flat = names[flat_channels(recorded)].tolist()
         if space.ch_type == "eeg":
             reference = guess_reference(evoked, data[good], names, len(lacking) + len(flat))
+            # Channels under unknown names take their share of an average with them.
+            if reference and missing and unused and reference.is_average is False:
+                reference = reference._replace(is_average=None)
         if lacking:
             data = _interpolate(data, lacking, space)
-    unused = [evoked.ch_names[own[k]] for k in index.values()]
-    channels = Channels(lacking, unused, flat, names[moved].tolist(), reference, grade)
+    channels = Channels(lacking, missing, unused, flat, names[moved].tolist(), reference, grade)
     return data * space.channel_scales[:, None], channels
 
 

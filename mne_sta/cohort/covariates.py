@@ -10,9 +10,8 @@ import pandas as pd
 
 from ..utils.checks import abridge, warn
 from ..utils.typing import Array
-from .labels import check_labels, encode, indicators
+from .labels import MISSING, check_factor, encode, indicators
 
-MISSING = {"", "n/a", "na", "nan", "nat", "<na>", "null", "#n/a", "-", "?", "."}
 _NUMBER = r"[-+−]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?"
 _TIME = r"([ T]\d\d?:\d\d.*)?"
 _ISO_DATE = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?" + _TIME)
@@ -22,6 +21,10 @@ _OTHER_DATE = re.compile(
 _AS_LABELS = "If they are labels, pass a pd.Categorical."
 # More distinct values than this are seldom the codes of sites or scanners.
 _MOST_CODES = 6
+# What questionnaires and statistics packages write for "missing", "refused" and "not asked".
+_MISSING_CODE = re.compile(r"-[1-9]|9|-?(9+[6-9]|88+|77+|666+)")
+# A number is questioned if it lies beyond all others by this many times their range.
+_FAR, _FAR_FOR_A_CODE = 3.0, 0.25
 
 
 def covariate_columns(covariates: Any, names: Sequence[str]) -> dict[str, Array]:
@@ -52,7 +55,7 @@ def covariate_columns(covariates: Any, names: Sequence[str]) -> dict[str, Array]
 def typed_column(name: Any, values: Any, names: Sequence[str]) -> Array | list[Any]:
     """Return an array for numbers, with dates as days, or a list of labels for a factor."""
     what = f"The covariate {name!r}"
-    labels = check_labels(what, values, names)
+    labels = check_factor(what, values, names)
     if isinstance(getattr(values, "dtype", None), pd.CategoricalDtype):
         return labels
     if any(isinstance(label, str) for label in labels):
@@ -64,9 +67,45 @@ def typed_column(name: Any, values: Any, names: Sequence[str]) -> Array | list[A
         raise ValueError(
             f"{what} must be all numbers, all dates or all text, got {abridge(labels)}."
         ) from error
+    _question_extremes(what, finite_column(what, numbers, names), names)
+    return numbers
+
+
+def finite_column(what: str, numbers: Array, names: Sequence[str]) -> Array:
+    """Return numbers, if none is NaN or infinite."""
     if odd := [who for who, x in zip(names, numbers, strict=True) if not np.isfinite(x)]:
         raise ValueError(f"{what} must be all finite numbers, and is not for {abridge(odd)}.")
     return numbers
+
+
+def _question_extremes(what: str, numbers: Array, names: Sequence[str]) -> None:
+    """Warn of codes for "missing", and of a number so far out that it alone sets a slope."""
+    values, counts = np.unique(numbers, return_counts=True)
+    is_code = np.array([bool(_MISSING_CODE.fullmatch(f"{value:.12g}")) for value in values])
+    odd = set()
+    if len(plain := values[~is_code]) > 1:
+        for code in values[is_code]:
+            # Real values may look like codes too, so each is set against all that are smaller.
+            rest = values[~is_code | (np.abs(values) < abs(code))]
+            # A scale may well run from 0 to 9, or from -1 to 1.
+            is_impossible = code < 0 < plain.min() and len(plain) > 4
+            reach = _FAR_FOR_A_CODE if is_impossible or (abs(code) > 9 and len(plain) > 4) else _FAR
+            odd |= {code} if _beyond(code, rest) > reach else set()
+    for end in (0, -1) if len(values) > 5 else ():
+        if counts[end] <= len(numbers) / 5 and _beyond(values[end], np.delete(values, end)) > _FAR:
+            odd.add(values[end])
+    if odd:
+        is_odd = np.isin(numbers, list(odd))
+        warn(
+            f"{what} is {', '.join(f'{value:g}' for value in sorted(odd))} for "
+            f"{abridge(np.array(names)[is_odd])}, far from the others' {numbers[~is_odd].min():g} "
+            f"to {numbers[~is_odd].max():g}, and that all but decides its slope. If it is a code "
+            "for a missing value, or a slip, fill it in or leave those estimates out."
+        )
+
+
+def _beyond(value: float, others: Array) -> float:
+    return float(max(value - others.max(), others.min() - value) / np.ptp(others))
 
 
 def is_date(text: str) -> bool:
@@ -117,7 +156,9 @@ def _from_text(what: str, labels: list[str], names: Sequence[str]) -> Array | li
             f"{what} has {kind}s as text, but {abridge(odd.values())} for {abridge(odd)}. Fill in "
             f"the missing {kind}s, or leave those estimates out. {_AS_LABELS}"
         )
-    return _parse_numbers(what, texts) if found is numbers else _parse_dates(what, texts)
+    parsed = _parse_numbers(what, texts) if found is numbers else _parse_dates(what, texts)
+    _question_extremes(what, parsed, names)
+    return parsed
 
 
 def _are_codes(texts: list[str]) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import mne
@@ -16,7 +17,9 @@ from .channels import Channels, match_channels
 from .coverage import Coverage, find_coverage
 from .names import Named
 from .names import who as describe
+from .records import Record, read_record
 from .shelf import Shelf
+from .signs import Signs, read_signs
 from .timing import Sampling
 
 _KINDS = {
@@ -38,6 +41,8 @@ class Processing(NamedTuple):
     is_standard_error: bool
     # The root mean square, and the largest magnitude.
     sizes: tuple[float, float]
+    record: Record
+    signs: Signs
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,7 +95,9 @@ def finest_grid(estimates: list[Any]) -> str | None:
     return next((name for name, size in ICO_SIZES.items() if last < size), None)
 
 
-def pool_estimate(estimate: Any, name: str, metric: GroundMetric, shelf: Shelf) -> Pooled:
+def pool_estimate(
+    estimate: Any, name: str, metric: GroundMetric, shelf: Shelf, path: Path | None = None
+) -> Pooled:
     """Sum the positive and the negative values that feed each node."""
     space, who = metric.space, describe(name)
     kind = kind_of(estimate, who)
@@ -129,6 +136,8 @@ def pool_estimate(estimate: Any, name: str, metric: GroundMetric, shelf: Shelf) 
         None if kind == SENSORS else find_coverage(nodes, parts, metric),
         kind == SENSORS and estimate.kind == "standard_error",
         (float(np.sqrt(power.mean())), float(max(data.max(initial=0), -data.min(initial=0)))),
+        read_record(estimate, data, sampling, space)._replace(path=path),
+        read_signs(data, parts, pooling, None if kind == SENSORS else sampling),
     )
     is_signed, nave = len(parts) > shape[0], float(getattr(estimate, "nave", np.nan))
     return Pooled(name, metric, sampling, shelf.put(parts.T), is_signed, power, processing, nave)

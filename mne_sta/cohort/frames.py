@@ -45,11 +45,13 @@ class Cohort:
     # Beside ``waveforms``: for each estimate that came as epochs, a function that gives its
     # bootstrap averages, (n_resamples, n_samples, n_nodes), and None for the others.
     resamples: list[Callable[[], Array] | None] = field(default_factory=list)
+    # Whether the waveforms are magnitudes with their baseline put back. The frames are as given.
+    is_restored: bool = False
 
     @property
     def is_magnitude(self) -> bool:
         """Whether ``waveforms`` are magnitudes, which are never negative and which noise raises."""
-        return not self.is_signed or self.options.signed == "abs"
+        return not self.is_signed or self.options.signed == "abs" or self.is_restored
 
     @cached_property
     def transport(self) -> Transport:

@@ -8,7 +8,7 @@ import mne
 import numpy as np
 
 from ..source.metric import GroundMetric, compute_ground_metric
-from ..source.sensors import is_placed, misplaced, name_key, positions_of
+from ..source.sensors import is_placed, misplaced, positions_of, site_key
 from ..source.template import ICO_SIZES, template_src
 from .estimates import finest_grid, ico_grid, kind_of
 
@@ -56,7 +56,7 @@ def sensor_metric(infos: list[mne.Info], options: dict[str, Any]) -> GroundMetri
 
 def _layout(info: mne.Info) -> dict[str, Any]:
     positions = positions_of(info)
-    return {name_key(info.ch_names[k]): positions[k] for k in np.flatnonzero(is_placed(positions))}
+    return {site_key(info.ch_names[k]): positions[k] for k in np.flatnonzero(is_placed(positions))}
 
 
 def _agree(one: dict[str, Any], other: dict[str, Any]) -> bool:

@@ -1,25 +1,30 @@
 """The one path from estimates to frames."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain, islice
 from typing import Any
 
 import mne
 import numpy as np
 from scipy import sparse
 
+from ..utils.checks import warn
 from ..utils.typing import Array
 from .frames import Cohort, mean_mass
+from .history import history_cautions, twin_files
 from .names import who
 from .options import Options
 from .reading import check_alike, read_cohort
 from .shelf import roomy_array
-from .timing import Sampling, TimeGrid, common_grid
+from .signs import inverted_people, mixed_signs, resting_levels, subtracted_magnitudes
+from .timing import Sampling, TimeGrid, common_grid, question_times
 
 # gamma="auto" is the least with which this share of the mass crosses the whole mesh.
 _LEAST_SHARE_MOVED = 0.5
+_MOST_LABELS = 5
 
 
 def prepare_cohort(
@@ -37,11 +42,21 @@ def prepare_cohort(
     """
     recordings = read_cohort(stcs, metric, names=names)
     metric, n_nodes = recordings.metric, len(recordings.metric.distances)
+    records = {one.name: one.processing.record for one in recordings}
+    signs = {one.name: one.processing.signs for one in recordings}
+    # A matrix may hold an estimate twice, and a test of people may not.
+    for message in twin_files(records) if keep_waveforms else ():
+        raise ValueError(message)
+    slips = list(question_times({one.name: one.sampling for one in recordings}))
     samplings = {who(one.name): one.sampling for one in recordings}
     grid = common_grid(samplings, options.tmin, options.tmax, options.tstep, options.sfreq)
     processing = [(one.name, one.processing) for one in recordings]
     cautions = [*metric.space.cautions, *check_alike(processing)]
     signed, is_signed = options.signed, any(one.is_signed for one in recordings)
+    levels = resting_levels(signs) if keep_waveforms and signed == "auto" else {}
+    slips += history_cautions(records, min(0.5 / one.sampling.step for one in recordings))
+    slips += subtracted_magnitudes(levels)
+    slips += mixed_signs(signs) if signed == "auto" and not levels else []
     if signed == "auto":
         signed = "split" if is_signed else "abs"
     frames: list[Array] = []
@@ -56,7 +71,7 @@ def prepare_cohort(
         weights, parts = grid.weights(pooled.sampling), pooled.parts()
         if keep_waveforms:
             samples = sparse.csr_matrix(grid.samples.weights(pooled.sampling)) @ parts
-            waveforms[len(frames)] = _net(samples, n_nodes, signed)
+            waveforms[len(frames)] = _net(samples, n_nodes, signed) + levels.get(pooled.name, 0)
         frames.append(_arrange_signs(weights @ parts, n_nodes, signed))
         amplitudes.append(
             math.sqrt(np.average(weights @ pooled.power, weights=np.diff(grid.edges)))
@@ -85,9 +100,28 @@ def prepare_cohort(
         list(waveforms) if keep_waveforms else None,
         cautions,
         resamples if keep_waveforms else [],
+        bool(levels),
     )
+    for caution in [*slips, *_inverted(cohort)]:
+        warn(caution)
+        cautions.append(caution)
     _log(cohort)
     return cohort
+
+
+def _inverted(cohort: Cohort) -> Iterator[str]:
+    """Look for reversed polarity where it means something: in EEG, and in each label."""
+    space, waveforms = cohort.metric.space, cohort.waveforms
+    if waveforms is None or cohort.is_magnitude:
+        return
+    if space.ch_type in ("eeg", "csd"):
+        yield from inverted_people(cohort.names, waveforms, "the response")
+    elif space.is_labels:
+        found = (
+            inverted_people(cohort.names, [one[:, k] for one in waveforms], f"the label {name!r}")
+            for k, name in enumerate(space.info.ch_names)
+        )
+        yield from islice(chain.from_iterable(found), _MOST_LABELS)
 
 
 def _arrange_signs(parts: Array, n_nodes: int, signed: str) -> Array:

@@ -27,6 +27,7 @@ from .epochs import (
     join_trials,
     split_epochs,
 )
+from .equalize import check_steps, equalized
 from .estimates import Pooled, ico_grid, kind_of, pool_estimate
 from .files import MATLAB, has_ending, read_file
 from .geometry import is_on_template, sensor_metric, template_metric
@@ -67,7 +68,7 @@ class _Loaded(NamedTuple):
     origin: Origin
     name: str
     estimate: Any
-    is_from_file: bool
+    path: Path | None
 
 
 def read_cohort(
@@ -78,6 +79,7 @@ def read_cohort(
     conditions: str | Sequence[str | None] | None = None,
     split: bool | Sequence[str] = False,
     strict: bool = True,
+    equalize: str | Sequence[str] | None = None,
     **metric_options: Any,
 ) -> Recordings:
     """Read and check estimates once, for any number of analyses.
@@ -99,6 +101,11 @@ def read_cohort(
     strict : bool
         Whether to raise an error that lists the problems. Otherwise the estimates that
         have one are left out.
+    equalize : str | list of str | None
+        Corrections for Evoked objects and their files, which are not modified. ``'head'`` maps
+        each MEG field to everyone's mean head position, by MNE's field interpolation.
+        ``'projectors'`` applies everyone's SSP projectors to all. ``'baseline'`` subtracts the
+        mean of the time before 0 that all share.
     **metric_options
         Passed to :func:`compute_ground_metric`, such as ``hemi`` or ``ch_type``.
 
@@ -112,6 +119,7 @@ def read_cohort(
     if split and conditions is not None:
         raise ValueError("Pass conditions for one estimate of each path, or split; not both.")
     wanted = [split] if isinstance(split, str) else [] if isinstance(split, bool) else list(split)
+    steps = check_steps(equalize)
     problems: list[Problem] = []
     shelf, spare, pooled, fresh = Shelf(), Shelf(is_on_disk=True), {}, []
     recordings = Recordings(Names(names, stcs))
@@ -119,10 +127,11 @@ def read_cohort(
     with progress_bar(total, "Reading", total > 0 and shows_progress()) as report:
         requests = _requests(stcs, names, wanted if split else conditions, bool(split))
         loaded = _averaged(_load(requests, total > 0, problems, report), problems)
+        loaded = _equalize(list(loaded), steps) if steps else loaded
         recordings.metric, loaded = _resolve_metric(metric, metric_options, loaded, problems)
-        for origin, name, estimate, _ in loaded:
+        for origin, name, estimate, path in loaded:
             try:
-                pooled[origin] = _pool(estimate, name, recordings.metric, shelf)
+                pooled[origin] = _pool(estimate, name, path, recordings.metric, shelf)
                 if isinstance(estimate, Averaged):
                     pooled[origin] = _with_resamples(pooled[origin], estimate, spare)
                 fresh += [] if isinstance(estimate, Pooled) else [pooled[origin]]
@@ -169,9 +178,11 @@ def _raise_any(errors: list[Exception]) -> None:
         raise type(errors[0])("\n".join([f"There are {len(kinds)} problems:", *lines, *rest]))
 
 
-def _pool(estimate: Any, name: str, metric: GroundMetric, shelf: Shelf) -> Pooled:
+def _pool(
+    estimate: Any, name: str, path: Path | None, metric: GroundMetric, shelf: Shelf
+) -> Pooled:
     if not isinstance(estimate, Pooled):
-        return pool_estimate(estimate, name, metric, shelf)
+        return pool_estimate(estimate, name, metric, shelf, path)
     if estimate.metric is not metric:
         raise ValueError(
             f"{who(name)} was read for another metric. Pass the .metric of what read_cohort "
@@ -235,7 +246,7 @@ def _load(
         except (TypeError, ValueError) as error:
             problems.append(_problem(position, error))
         else:
-            yield _Loaded(Origin(position, None), name, item, False)
+            yield _Loaded(Origin(position, None), name, item, None)
         report(1)
     for path, rows in sharing.items():
         yield from _load_file(path, rows, problems)
@@ -259,7 +270,12 @@ def _load_file(path: Path, rows: list[Any], problems: list[Problem]) -> Iterator
             problems.append(_problem(position, error))
         else:
             for condition, estimate in picked.items():
-                yield _Loaded(Origin(position, condition), named[condition], estimate, True)
+                yield _Loaded(Origin(position, condition), named[condition], estimate, path)
+
+
+def _equalize(loaded: list[_Loaded], steps: list[str]) -> Iterator[_Loaded]:
+    corrected = equalized({one.name: one.estimate for one in loaded}, steps) if loaded else []
+    return (one._replace(estimate=new) for one, new in zip(loaded, corrected, strict=True))
 
 
 def _resolve_metric(
@@ -301,7 +317,7 @@ def _voters(loaded: Iterator[_Loaded]) -> list[_Loaded]:
             or not is_on_template(one.estimate)
             or ico_grid(one.estimate)
         ):
-            n_votes += 1 if one.is_from_file else _N_VOTERS
+            n_votes += 1 if one.path else _N_VOTERS
         if n_votes >= _N_VOTERS:
             break
     return seen

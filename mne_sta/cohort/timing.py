@@ -1,15 +1,24 @@
 """One grid of frames for estimates of any length and sampling rate."""
 
 import math
+from collections.abc import Iterator
+from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
 
+from ..utils.checks import abridge
 from ..utils.typing import Array
 
 MOST_AUTO_FRAMES = 64
 # In samples. Files store times in float32, so they never match exactly.
 _SLACK = 2e-3
+_LEAST_BASELINE = 5
+# Milliseconds for seconds make both the step and the span this many times longer, at least.
+_OTHER_UNIT = 50
+# In seconds. No evoked response is sampled so coarsely for so long.
+_LONGEST_STEP, _LONGEST_SPAN = 0.2, 100
+_IN_SECONDS = "Give tmin and tstep in seconds, and sfreq in hertz."
 
 
 class Sampling(NamedTuple):
@@ -23,6 +32,17 @@ class Sampling(NamedTuple):
     def last(self) -> float:
         """The time of the last sample."""
         return self.first + self.step * (self.n_times - 1)
+
+    @property
+    def span(self) -> float:
+        """How long the samples last."""
+        return self.step * self.n_times
+
+    @property
+    def before_zero(self) -> Array:
+        """Mark the samples of the baseline, if there are enough, and a response follows."""
+        before = self.first + self.step * np.arange(self.n_times) < self.step / 2
+        return before & (_LEAST_BASELINE <= before.sum() < self.n_times)
 
 
 class TimeGrid(NamedTuple):
@@ -67,6 +87,50 @@ class TimeGrid(NamedTuple):
         return None if frames is None or frames >= len(self.times) - 1 else frames
 
 
+def question_times(samplings: dict[str, Sampling]) -> Iterator[str]:
+    """Refuse times in different units, and yield cautions about others, by estimates' names."""
+    usual = _usual(samplings)
+    for name, own in samplings.items():
+        ratios = own.step / usual.step, own.span / usual.span
+        if min(ratios) > _OTHER_UNIT or max(ratios) < 1 / _OTHER_UNIT:
+            odd = [x for x, one in samplings.items() if 0.1 < one.step / own.step < 10]
+            raise ValueError(
+                f"The times of {abridge(odd, 10)} seem to be in another unit, such as "
+                f"milliseconds: {name!r} has a step of {own.step:g} s and lasts {own.span:g} s, "
+                f"against the others' {usual.step:g} s and {usual.span:g} s. {_IN_SECONDS}"
+            )
+    if usual.step >= _LONGEST_STEP and usual.span >= _LONGEST_SPAN:
+        yield (
+            f"The estimates have a step of {usual.step:g} s and last {usual.span:g} s, so their "
+            f"times seem to be in milliseconds, and latencies are 1000 times off. {_IN_SECONDS}"
+        )
+    early = {name: one for name, one in samplings.items() if one.before_zero.any()}
+    if not early:
+        return
+    # An estimate that was only cropped at 0 ends with the others.
+    other, longest = max(early.items(), key=lambda item: item[1].last)
+    if lost := [
+        name
+        for name, one in samplings.items()
+        if abs(one.first) < one.step / 2
+        and (
+            abs(one.span - longest.span) < abs(longest.first) / 2
+            and one.last > longest.last - longest.first / 2
+        )
+    ]:
+        yield (
+            f"{abridge(lost, 10)} start at 0 s and {other!r} at {longest.first:g} s, though they "
+            "are as long. If tmin was lost, as it is in an EvokedArray by default, their waves "
+            f"seem {-1000 * longest.first:.0f} ms later. Set it with "
+            f"evoked.shift_time({longest.first:g}, relative=False), or stc.tmin."
+        )
+
+
+def _usual(samplings: dict[str, Sampling]) -> Sampling:
+    step = median_low(one.step for one in samplings.values())
+    return next(one for one in samplings.values() if one.step == step)
+
+
 def common_grid(
     samplings: dict[str, Sampling],
     tmin: float | None,
@@ -87,7 +151,7 @@ def common_grid(
     if start > end + _SLACK * step:
         raise ValueError(
             f"The estimates share no time span: {early} ends at {end:g} s, and {late} starts "
-            f"at {start:g} s. Give them the same time origin, or leave one out."
+            f"at {start:g} s. Give them the same time origin, in seconds, or leave one out."
         )
     margin = step * (1 + _SLACK)
     for name, value in ("tmin", tmin), ("tmax", tmax):

@@ -1,6 +1,7 @@
 """Sensors: distances along the scalp, and recordings matched to them."""
 
 import math
+import re
 
 import mne
 import numpy as np
@@ -15,6 +16,8 @@ CH_TYPES = ("eeg", "csd", "mag", "grad")
 _LEAST_WIDTH, _MOST_WIDTH = 0.002, 0.5
 # The axes of one magnetometer can be a few millimetres apart.
 _ONE_SITE = 0.006
+# The 10-20 system's names, and those that the 10-10 system gave the same places.
+_RENAMED = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 
 
 def sensor_space(info: mne.Info, ch_type: str | None) -> tuple[Space, Array]:
@@ -153,6 +156,29 @@ def sphere_centre(positions: Array) -> Array:
 def name_key(name: str) -> str:
     """Return a channel's name without its case and spaces."""
     return "".join(name.casefold().split())
+
+
+def site_key(name: str) -> str:
+    """Return what a sensor's names share between laboratories.
+
+    That leaves out CTF's number of the system (MLC11-2805), and what clinical exports add
+    (EEG T3-REF).
+    """
+    key = re.sub(r"(?<=\d)-\d{3,4}$|^eeg(?=[a-z])|-ref$|\.+$", "", name_key(name))
+    return _RENAMED.get(key, key)
+
+
+def match_names(wanted: list[str], names: list[str], who: str, aliases: bool = True) -> Array:
+    """Return the place of each wanted channel among ``names``, or -1."""
+    index = index_by_name(names, who)
+    places = np.array([index.pop(name_key(name), -1) for name in wanted])
+    # Only what is left over, since a cap may have both T3 and T7.
+    spare = [site_key(names[k]) for k in index.values()]
+    sought = [site_key(wanted[k]) for k in np.flatnonzero(places < 0)]
+    for k, key in zip(np.flatnonzero(places < 0), sought, strict=True):
+        if aliases and spare.count(key) == sought.count(key) == 1:
+            places[k] = list(index.values())[spare.index(key)]
+    return places
 
 
 def index_by_name(names: list[str], who: str) -> dict[str, int]:

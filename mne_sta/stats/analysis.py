@@ -14,6 +14,7 @@ from ..cohort.prepare import prepare_cohort
 from ..utils.checks import abridge, warn
 from ..utils.typing import Array
 from . import cautions
+from .confounds import find_confounds
 from .inference.effects import Scored
 from .inference.fit import Fit, fit_window
 from .inference.terms import Model, Term
@@ -73,7 +74,7 @@ def read_study(stcs: Any, metric: Any, options: Options, names: Any, nave: Any) 
 
 def analyse(cohort: Cohort, model: Model, windows: Any, test: Test = run_term) -> Analysis:
     """Score each person in each window, and test each term on the scores."""
-    early = cautions.of_design(model)
+    early = [*cautions.of_design(model), *find_confounds(cohort, model)]
     for note in early:
         warn(note)
     responses = Responses.of(cohort)

@@ -60,6 +60,7 @@ def compare_groups(
     with log_level(checked.verbose):
         cohort = read_study(stcs, metric, checked, names, nave)
         design = Design(cohort.names, groups, strata, covariates)
+        cohort.cautions.extend(design.cautions)
         orders, is_exact = design.permutations(n_permutations, rng)
         model = group_model(
             design, Shuffles(orders, is_exact), "group", "difference between the groups"

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.linalg import orth
 
 from ..cohort.covariates import covariate_columns
-from ..cohort.labels import check_labels, encode, indicators
-from ..utils.checks import abridge, check_count, check_rng
+from ..cohort.labels import check_factor, encode, indicators, question_groups
+from ..utils.checks import abridge, check_count, check_rng, keeping_warnings
 from ..utils.typing import Array, Seed
 
 
@@ -18,15 +18,17 @@ class Design:
     """Who is in which group, what else is known of them, and how they may be swapped."""
 
     def __init__(self, names: Sequence[str], groups: Any, strata: Any, covariates: Any) -> None:
-        self.groups = check_labels("groups", groups, names)
-        self.levels, self.codes = encode(self.groups)
-        self._check_groups(names)
         self.has_strata = strata is not None
-        labels = check_labels("strata", strata, names) if self.has_strata else [0] * len(names)
+        with keeping_warnings() as self.cautions:
+            self.groups = check_factor("groups", groups, names)
+            self.levels, self.codes = encode(self.groups)
+            self._check_groups(names)
+            question_groups("groups", groups, self.groups, names)
+            labels = check_factor("strata", strata, names) if self.has_strata else [0] * len(names)
+            self.covariates = covariate_columns(covariates, names)
         self._strata = encode(labels)[1]
         self.members = indicators(self.codes)
         self.blocks = indicators(self._strata)
-        self.covariates = covariate_columns(covariates, names)
         self.nuisance = basis(self.blocks, *self.covariates.values())
         self.effect = residual_basis(self.members, self.nuisance)
         self.df_residual = len(names) - self.nuisance.shape[1] - self.effect.shape[1]

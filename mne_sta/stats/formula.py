@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any, NamedTuple
 
 import formulaic
@@ -11,16 +11,20 @@ import numpy as np
 import pandas as pd
 from formulaic.errors import FormulaicError
 
-from ..cohort.covariates import typed_column
-from ..cohort.labels import check_labels, encode
-from ..utils.checks import abridge
+from ..cohort.covariates import finite_column, typed_column
+from ..cohort.files import fold
+from ..cohort.labels import Factor, check_factor, encode, question_order
+from ..cohort.people import question_ids, question_membership
+from ..utils.checks import abridge, keeping_warnings
 from ..utils.typing import Array
+from .expressions import as_labelled, as_power, columns_in, compute, spell_out_powers
 
 
 class Variable(NamedTuple):
     """A number or a factor, with a value for each row."""
 
     name: str
+    # For a factor, ``encode(values)`` numbers them in the order of ``levels``.
     values: list[Any]
     # None for a number.
     levels: list[Any] | None
@@ -52,6 +56,8 @@ class Formula(NamedTuple):
     variables: dict[str, Variable]
     terms: list[tuple[str, ...]]
     people: Array
+    # The warnings that question the table.
+    cautions: Sequence[str] = ()
 
 
 def as_table(table: Any) -> pd.DataFrame:
@@ -80,14 +86,26 @@ def check_rows(table: pd.DataFrame, n_estimates: int) -> None:
 def read_formula(formula: str, table: pd.DataFrame, subject: Any, names: Sequence[str]) -> Formula:
     """Look up or compute each variable, for rows that have these names."""
     check_rows(table, len(names))
-    people = np.arange(len(names))
-    if subject is not None:
-        people = encode(_column(table, str(subject), names, as_labels=True))[1]
-    terms = parse_formula(formula, table)
-    variables = {}
-    for name in dict.fromkeys(name for term in terms for name in term):
-        values = _column(table, name, names) if name in table else _evaluate(name, table, names)
-        variables[name] = _variable(name, values, people)
+    written = parse_formula(formula, table)
+    used = list(dict.fromkeys(name for term in written for name in term))
+    with keeping_warnings() as cautions:
+        ids = list(names) if subject is None else _column(table, str(subject), names, True)
+        people = encode(ids)[1]
+        columns = {name: _columns_of(name, used, table, names) for name in used}
+        variables = {
+            name: _variable(name, values, people)
+            for own in columns.values()
+            for name, values in own.items()
+        }
+        if subject is None:
+            everything = {str(k): table.index.get_level_values(k) for k in table.index.names if k}
+            everything |= {name: table[name] for name in table if name not in variables}
+            question_ids(everything, ids)
+        for name, variable in variables.items():
+            if fold(name) in ("group", "c(group)"):
+                question_membership(name, variable.values, ids)
+    # Such as poly(age, 2) has several columns, and each is a term.
+    terms = [one for term in written for one in product(*(columns[name] for name in term))]
     # An interaction means what it says only beside the terms that it contains.
     complete: dict[frozenset[str], tuple[str, ...]] = {frozenset(term): term for term in terms}
     for term in terms:
@@ -95,7 +113,7 @@ def read_formula(formula: str, table: pd.DataFrame, subject: Any, names: Sequenc
             complete |= {
                 frozenset(x): x for x in combinations(term, size) if frozenset(x) not in complete
             }
-    return Formula(variables, sorted(complete.values(), key=len), people)
+    return Formula(variables, sorted(complete.values(), key=len), people, cautions)
 
 
 def parse_formula(formula: str, table: pd.DataFrame) -> list[tuple[str, ...]]:
@@ -108,7 +126,7 @@ def parse_formula(formula: str, table: pd.DataFrame) -> list[tuple[str, ...]]:
             "people with subject= (--subject on the command line)."
         )
     try:
-        parsed: Any = formulaic.Formula(_quoted(formula, table.columns))
+        parsed: Any = formulaic.Formula(spell_out_powers(_quoted(formula, table.columns)))
     except (FormulaicError, SyntaxError) as error:
         raise ValueError(
             f"The formula {formula!r} cannot be read ({str(error).splitlines()[0]}). Write it "
@@ -119,7 +137,8 @@ def parse_formula(formula: str, table: pd.DataFrame) -> list[tuple[str, ...]]:
         factors = [one for one in term.factors if one.eval_method.value != "literal"]
         for factor in factors:
             if factor.eval_method.value == "lookup":
-                _require(table, factor.expr)
+                power = None if factor.expr in table else as_power(factor.expr)
+                _require(table, power[0] if power else factor.expr)
         terms += [tuple(one.expr for one in factors)] if factors else []
     if not terms:
         raise ValueError(f"The formula {formula!r} has no term to test. Name a column in it.")
@@ -152,7 +171,7 @@ def _require(table: pd.DataFrame, name: str) -> None:
 def _column(table: pd.DataFrame, name: str, names: Sequence[str], as_labels: bool = False) -> Any:
     _require(table, name)
     column = table[name]
-    labels = check_labels(f"The column {name!r}", column, names)
+    labels = check_factor(f"The column {name!r}", column, names)
     gaps = [who for who, x in zip(names, labels, strict=True) if str(x).strip().lower() == "n/a"]
     if gaps:
         raise ValueError(
@@ -161,30 +180,62 @@ def _column(table: pd.DataFrame, name: str, names: Sequence[str], as_labels: boo
         )
     if as_labels or isinstance(column.dtype, pd.CategoricalDtype) or column.dtype == bool:
         return labels
-    return typed_column(name, labels, names)
+    return typed_column(name, Factor(labels), names)
 
 
-def _evaluate(expression: str, table: pd.DataFrame, names: Sequence[str]) -> Any:
-    """Compute such as ``log(dose)``, or take ``C(site)`` as labels."""
-    if found := re.fullmatch(r"C\(`?([^`(),]+)`?\)", expression):
-        return _column(table, found[1], names, as_labels=True)
-    spec: Any = formulaic.Formula(f"0 + {{{expression}}}")
-    data = pd.DataFrame({str(x): _column(table, str(x), names) for x in spec.required_variables})
-    try:
-        with np.errstate(all="ignore"):
-            matrix = np.asarray(spec.get_model_matrix(data, context={}, na_action="ignore"), float)
-    except (FormulaicError, TypeError, ValueError) as error:
-        raise ValueError(f"{expression!r} in the formula cannot be computed ({error}).") from error
-    if matrix.shape != (len(names), 1):
+def _columns_of(
+    name: str, used: Sequence[str], table: pd.DataFrame, names: Sequence[str]
+) -> dict[str, Any]:
+    """Return the values of each variable that a part of the formula stands for."""
+    if name in table:
+        return {name: _in_order(name, [], _column(table, name, names), table)}
+    if (power := as_power(name)) and power[0] in table:
+        return {name: _power(*power, used, _column(table, power[0], names))}
+    if labelled := as_labelled(name):
+        labels = _column(table, labelled.column, names, as_labels=True)
+        # The column's name reads better than all that says how to code it.
+        title = labelled.column if "," in name and labelled.column not in used else name
+        return {title: _in_order(*labelled, labels, table)}
+    data = {x: _column(table, x, names) for x in columns_in(name, list(table))}
+    matrix = compute(name, pd.DataFrame(data, range(len(names))))
+    titles = [f"{name}[{k + 1}]" for k in range(matrix.shape[1])] if matrix.shape[1] > 1 else [name]
+    return {
+        title: finite_column(f"{title!r} in the formula", column, names)
+        for title, column in zip(titles, matrix.T, strict=True)
+    }
+
+
+def _power(name: str, exponent: int, used: Sequence[str], values: Any) -> Array:
+    if isinstance(values, list):
         raise ValueError(
-            f"{expression!r} in the formula is not one number for each row. Give each column a "
-            "term of its own, as in 'age + I(age**2)', and write a factor as its name or C(name)."
+            f"'{name}**{exponent}' in the formula is a power of labels. For a factor, write "
+            f"{name} alone."
         )
-    return typed_column(expression, matrix[:, 0], names)
+    # Beside its lower powers the model is the same, and their effects are those at the mean.
+    has_lower = {name, *(f"{name}**{k}" for k in range(2, exponent))} <= set(used)
+    return np.asarray((values - has_lower * values.mean()) ** exponent)
+
+
+def _in_order(name: str, leading: list[Any], values: Any, table: pd.DataFrame) -> Any:
+    """Put first the levels that the formula names."""
+    if not isinstance(values, list):
+        return values
+    levels = encode(values)[0]
+    if not leading:
+        way_out = f"To choose the order, write C({name}, levels=[...]), or sort the rows"
+        question_order(f"The column {name!r}", table[name], values, way_out)
+    known = {key: level for level in levels for key in (fold(str(level)), level)}
+    firsts = [known.get(one, known.get(fold(str(one)))) for one in leading]
+    if None in firsts:
+        raise ValueError(
+            f"The formula names the level {leading[firsts.index(None)]!r}, but the levels of "
+            f"{name} are {abridge(levels, 8)}."
+        )
+    return Factor(values, firsts)
 
 
 def _variable(name: str, values: Any, people: Array) -> Variable:
-    levels, codes = encode(list(values))
+    levels, codes = encode(values)
     if len(levels) < 2:
         raise ValueError(
             f"{name!r} has the same value in every row, so it has no effect to test. Leave it "

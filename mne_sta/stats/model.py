@@ -69,6 +69,7 @@ def fit_model(
     with log_level(checked.verbose):
         cohort = read_study(stcs, metric, checked, names, nave)
         parsed = read_formula(formula, table, subject, cohort.names)
+        cohort.cautions.extend(parsed.cautions)
         model = formula_model(parsed, cohort.names, n_permutations, rng)
         analysis = analyse(cohort, model, windows)
     variables = [variable.describe() for variable in parsed.variables.values()]

@@ -3,13 +3,17 @@
 import inspect
 import math
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from .typing import Seed
+
+_kept: ContextVar[list[str] | None] = ContextVar("kept", default=None)
 
 
 def check_number(
@@ -70,10 +74,25 @@ def abridge(items: Iterable[Any], most: int = 5) -> str:
 
 def warn(message: str) -> None:
     """Question the input, at the line outside this package that passed it."""
+    if (kept := _kept.get()) is not None:
+        if message in kept:
+            return
+        kept.append(message)
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "mne_sta":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, RuntimeWarning, stacklevel=level)
+
+
+@contextmanager
+def keeping_warnings() -> Iterator[list[str]]:
+    """Provide a list that gains each warning once, to be kept with a result."""
+    kept: list[str] = []
+    token = _kept.set(kept)
+    try:
+        yield kept
+    finally:
+        _kept.reset(token)
 
 
 def check_rng(rng: Seed) -> np.random.Generator:

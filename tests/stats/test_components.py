@@ -111,7 +111,8 @@ def test_noise_alone_has_no_latency(contrast):
 
 def test_identical_groups_do_not_differ_by_rounding(contrast):
     person = erps(1, noise=0)[0]
-    assert contrast([person] * 6, [person.copy()] * 6).pvalue == 1
+    with pytest.warns(RuntimeWarning, match="identical data"):
+        assert contrast([person] * 6, [person.copy()] * 6).pvalue == 1
 
 
 def test_findings_follow_neither_the_units_nor_the_rate(contrast):

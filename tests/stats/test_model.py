@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import mne
 import numpy as np
 import pandas as pd
@@ -33,7 +35,9 @@ def test_one_factor_gives_the_result_of_compare_groups(cap):
     options = {"tmin": 0, "tmax": 0.2, **QUICK}
     for people in None, [*range(6)] * 2:
         table = {"group": groups, "id": people or range(12)}
-        term = fit_model(evokeds, table, "group", cap, subject="id", **options)["group"]
+        paired = pytest.warns(RuntimeWarning, match="more than one group")
+        with paired if people else nullcontext():
+            term = fit_model(evokeds, table, "group", cap, subject="id", **options)["group"]
         found = mne_sta.compare_groups(evokeds, groups, cap, strata=people, **options)
         assert term.pvalue == found.pvalue
         for name in "components", "periods", "scores":
@@ -100,7 +104,7 @@ def test_repeated_rows_count_as_one_person(cap):
     assert widths[1] == pytest.approx(widths[0], rel=0.15)
     names = [f"sub-{k % 12}_run-{k // 12}" for k in range(24)]
     with pytest.warns(RuntimeWarning, match="repeated rows of one person.*fit_model"):
-        fit_model(evokeds, table, "group", cap, names=names, **QUICK)
+        fit_model(evokeds, table[["group"]], "group", cap, names=names, **QUICK)
 
 
 def test_text_of_a_table_is_never_evaluated(cap, tmp_path):
