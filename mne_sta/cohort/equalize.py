@@ -1,15 +1,17 @@
 """Corrections, made on request, that remove what recordings differ in but their responses."""
 
 from collections.abc import Mapping, Sequence
-from copy import deepcopy
+from copy import copy, deepcopy
 
 import mne
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..source.sensors import CH_TYPES
+from ..source.space import LABELS
 from ..utils.checks import abridge, check_choice
 from ..utils.typing import Array
+from .epochs import Averaged
 from .names import who
 from .records import head_pose, is_reference, ssp_vectors
 
@@ -30,35 +32,52 @@ def equalized(evokeds: Mapping[str, mne.Evoked], steps: Sequence[str]) -> list[m
     """Return corrected copies of the recordings, which are keyed by their names."""
     if odd := [name for name, one in evokeds.items() if not isinstance(one, mne.Evoked)]:
         raise ValueError(
-            f"equalize corrects Evoked objects and their files, and {odd[0]!r} is "
-            "neither. Leave it out, and correct the recordings before the inverse solution."
+            f"equalize corrects recordings at the sensors, and {odd[0]!r} is "
+            "not one. Leave it out, and correct the recordings before the inverse solution."
         )
-    copies = {name: one.copy() for name, one in evokeds.items()}
-    for one in copies.values():
-        # Even with a weight of 0, a NaN would spread to every channel.
-        one.data[np.isin(one.ch_names, one.info["bads"])] = 0
-    if "baseline" in steps:
-        _subtract_baselines(copies)
+    start = _shared_start(evokeds) if "baseline" in steps else None
+    # What the steps make of an identity matrix is the map for an average and its resamples.
+    maps = {
+        name: mne.EvokedArray(np.eye(len(one.data)), one.info, verbose="error")
+        for name, one in evokeds.items()
+    }
     if "head" in steps:
-        destination = _mean_pose(copies)
-        for one in copies.values():
+        destination = _mean_pose(maps)
+        for one in maps.values():
             _move_head(one, destination)
     if "projectors" in steps:
-        _share_projectors(list(copies.values()))
-    return list(copies.values())
+        _share_projectors(list(maps.values()))
+    return [_corrected(evokeds[name], one, start) for name, one in maps.items()]
 
 
-def _subtract_baselines(evokeds: Mapping[str, mne.Evoked]) -> None:
+def _corrected(evoked: mne.Evoked, mapping: mne.Evoked, start: float | None) -> mne.Evoked:
+    is_bad = np.isin(evoked.ch_names, evoked.info["bads"])[:, None]
+    # Even with a weight of 0, a NaN would spread to every channel.
+    is_unused = is_bad | ~np.isin(evoked.get_channel_types(), [*CH_TYPES, LABELS])[:, None]
+
+    def correct(data: Array) -> Array:
+        data = np.where(is_unused, 0, data)
+        if start is not None:
+            # Not by apply_baseline, which passes over misc channels.
+            before = (evoked.times > start - 0.5 / evoked.info["sfreq"]) & (evoked.times < 1e-9)
+            data = data - data[..., before].mean(axis=-1, keepdims=True)
+        return np.asarray(mapping.data @ data)
+
+    corrected = copy(evoked)
+    corrected.info, corrected.data = mapping.info, correct(evoked.data)
+    if isinstance(evoked, Averaged):
+        corrected.resamples = lambda: correct(evoked.resamples())
+    return corrected
+
+
+def _shared_start(evokeds: Mapping[str, mne.Evoked]) -> float:
     latest = max(evokeds, key=lambda name: evokeds[name].tmin)
     if (start := evokeds[latest].tmin) >= 0:
         raise ValueError(
             f"{who(latest)} starts at {start:g} s, so it has no baseline to subtract. Correct its "
             "times, or do not equalize the baseline."
         )
-    for one in evokeds.values():
-        # Not by apply_baseline, which passes over misc channels.
-        before = (one.times > start - 0.5 / one.info["sfreq"]) & (one.times < 1e-9)
-        one.data = one.data - one.data[:, before].mean(axis=1, keepdims=True)
+    return float(start)
 
 
 def _mean_pose(evokeds: Mapping[str, mne.Evoked]) -> Array:

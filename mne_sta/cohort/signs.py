@@ -122,7 +122,7 @@ def inverted_people(names: Sequence[str], waveforms: Sequence[Array], what: str)
     sides *= np.sign(sides.sum()) or sides[0]
     others = sides @ rows - sides[:, None] * rows
     matches = (rows * others).sum(axis=1) / np.maximum(np.linalg.norm(others, axis=1), 1e-300)
-    is_odd = matches < (_OPPOSITE_AMONG_ALIKE if np.median(matches) > _ALIKE else _OPPOSITE)
+    is_odd = matches < (_OPPOSITE_AMONG_ALIKE if np.median(sides * matches) > _ALIKE else _OPPOSITE)
     usual = rows[sides > 0].sum(axis=0).reshape(len(waveforms[0][::step]), -1)
     for k in np.flatnonzero(is_odd):
         # Waves of alternating sign also look inverted when they are late.
