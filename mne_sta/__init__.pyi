@@ -5,7 +5,9 @@ from .cohort.reading import read_cohort
 from .dissimilarity import Dissimilarity, compute_dissimilarity, compute_sta, read_dissimilarity
 from .report import add_to_report
 from .simulation import (
+    AuditoryStudy,
     simulate_activation,
+    simulate_auditory_study,
     simulate_two_groups,
     simulate_visual_groups,
     simulate_waves,
@@ -27,6 +29,7 @@ from .stats import (
 __version__: str
 __all__ = [
     "Alignment",
+    "AuditoryStudy",
     "CaseComparison",
     "Dissimilarity",
     "GroundMetric",
@@ -51,6 +54,7 @@ __all__ = [
     "read_dissimilarity",
     "read_model",
     "simulate_activation",
+    "simulate_auditory_study",
     "simulate_two_groups",
     "simulate_visual_groups",
     "simulate_waves",

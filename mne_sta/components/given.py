@@ -44,6 +44,11 @@ def check_regions(
     regions: Any, metric: GroundMetric, subjects_dir: PathLike | None = None
 ) -> str | list[Region]:
     """Return ``'auto'`` if regions are to be found, and otherwise the regions to test."""
+    if subjects_dir is not None and not Path(subjects_dir).expanduser().is_dir():
+        raise FileNotFoundError(
+            f"There is no folder '{subjects_dir}'. Give FreeSurfer's folder of subjects as "
+            "subjects_dir, or leave it out."
+        )
     if regions is None:
         return []
     if isinstance(regions, str) and regions == "auto":

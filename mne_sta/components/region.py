@@ -228,7 +228,9 @@ def _source_words(
                 place = f"the {part} part of " * bool(part) + f"{side} {area_noun(area)}"
             else:
                 name = place = f"{side}{' hemisphere' * (hemi != 'both')} source {number}"
-            words[k] = name, f"in {place}{coordinate_words(located[k][1], cores[k], places)}"
+            # A volume is named after the nearest cortex, in which it need not lie.
+            within = "in or near" if area and metric.kind == "volume" else "in"
+            words[k] = name, f"{within} {place}{coordinate_words(located[k][1], cores[k], places)}"
     return words
 
 

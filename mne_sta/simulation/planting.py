@@ -230,7 +230,7 @@ def _smoothstep(x: Array) -> Array:
 
 
 def _check_window(window: Window, times: Array) -> tuple[float, float]:
-    if window is not None and np.shape(window) != (2,):
+    if window is not None and (np.isscalar(window) or len(window) != 2):
         raise ValueError(f"window must be (tmin, tmax) in seconds, got {window!r}.")
     first, last = (None, None) if window is None else window
     tmin, tmax = -np.inf if first is None else first, np.inf if last is None else last

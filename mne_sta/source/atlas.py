@@ -34,7 +34,10 @@ _NOUNS = ("cuneus", "insula", "pole", "sulcus", "opercularis", "orbitalis", "tri
 
 
 def vertex_areas(metric: GroundMetric, subjects_dir: PathLike | None = None) -> Array:
-    """Return the aparc area of each vertex of the space, part after part; '' if it has none."""
+    """Return the area of each vertex of the space, part after part; '' if it has none.
+
+    It is the aparc's, or the structure for which a part of a volume was set up.
+    """
     vertices = metric.space.vertices
     n_cortex = 0 if metric.kind == "volume" else len(HEMIS)
     try:
@@ -44,9 +47,16 @@ def vertex_areas(metric: GroundMetric, subjects_dir: PathLike | None = None) -> 
     except ValueError as error:  # names are not worth losing an analysis for
         warn(f"{error} Regions get no anatomical names.")
         areas = [np.full(len(own), "") for own in vertices[:n_cortex]]
-    if len(vertices) > n_cortex:
-        deep = [own if k >= n_cortex else own[:0] for k, own in enumerate(vertices)]
-        areas.append(_nearest_areas(*source_points(metric, deep), metric.subject, subjects_dir))
+    for index, own in list(enumerate(vertices))[n_cortex:]:
+        structure = (metric.src[index].get("seg_name") or "").lower()
+        # Several structures in one part, or a whole hemisphere, say nothing of the place.
+        if structure and "+" not in structure and "cerebral" not in structure:
+            words = re.sub("^(left|right)-|^ctx-[lr]h-", "", structure).replace("-", " ")
+            areas.append(np.full(len(own), words))
+        else:
+            alone = [other if k == index else other[:0] for k, other in enumerate(vertices)]
+            points, frame = source_points(metric, alone)
+            areas.append(_nearest_areas(points, frame, metric.subject, subjects_dir))
     return np.concatenate(areas)
 
 
@@ -83,7 +93,8 @@ def annotation_on(metric: GroundMetric, hemi: str, path: Path) -> Array:
 def read_annotation(path: Path) -> Array:
     """Return the area of each vertex of the whole surface; '' for the medial wall."""
     try:
-        numbers, _, names = nibabel.freesurfer.read_annot(path)
+        with np.errstate(over="raise"):
+            numbers, _, names = nibabel.freesurfer.read_annot(path)
     except Exception as error:  # nibabel fails in many ways on a foreign file
         raise ValueError(
             f"'{path}' is no FreeSurfer annotation, or is damaged ({error})."
@@ -97,13 +108,15 @@ def area_words(area: str) -> str:
     """Spell an area of the aparc as a paper would: 'superior temporal'."""
     if area == "bankssts":
         return "superior temporal sulcus"
-    return re.sub(rf"({_FIRST_WORDS})(?=\w)", r"\1 ", area)
+    return re.sub(rf"({_FIRST_WORDS})(?=[a-z])", r"\1 ", area)
 
 
 def area_noun(area: str) -> str:
     """Return the area's name for a sentence: 'superior temporal cortex', but 'insula'."""
     words = area_words(area)
-    return words if words.endswith(_NOUNS) else f"{words} cortex"
+    return (
+        words if words.endswith(_NOUNS) or area not in _template_areas("lh") else f"{words} cortex"
+    )
 
 
 def _subject_file(subject: str | None, subjects_dir: PathLike | None, *parts: str) -> Path | None:

@@ -1,6 +1,7 @@
 """The ground metric: how far mass has to travel between two nodes."""
 
 import os
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -44,6 +45,8 @@ class GroundMetric:
     ) -> None:
         self.vertices, self.distances = vertices, distances
         self.space, self.src = space, src
+        # A forward model keeps its sources in head coordinates; this leads back.
+        self.mri_head_t: Any = None
         # Quantities derived from them are kept, and would go stale.
         distances.flags.writeable = False
 
@@ -198,7 +201,7 @@ def compute_ground_metric(
         "method", str(method).replace("_", "-"), ("auto", "floyd-warshall", "dijkstra")
     )
     n_nodes = None if n_nodes is None else check_count("n_nodes", n_nodes)
-    src = read_geometry(src)
+    holder, src = src, read_geometry(src)
     has_cortex = isinstance(src, mne.SourceSpaces) and src[0]["type"] == "surf"
     if not has_cortex and (hemi != "both" or label is not None):
         raise ValueError(
@@ -217,6 +220,8 @@ def compute_ground_metric(
     else:
         with log_level(verbose):
             metric = _source_metric(src, _select(src, hemi, label), n_nodes, mesh, method)
+        if src[0]["coord_frame"] == mne.io.constants.FIFF.FIFFV_COORD_HEAD:
+            metric.mri_head_t = _mri_head_t(holder)
     for caution in metric.space.cautions:
         warn(caution)
     return metric
@@ -271,6 +276,15 @@ def _read_file(path: Path) -> Any:
     raise ValueError(
         f"'{path}' holds no source space and no sensors, or is damaged ({reasons[0]})."
     ) from reasons[0]
+
+
+def _mri_head_t(holder: Any) -> Any:
+    """Return the coregistration of a forward model, an inverse operator or the file of one."""
+    if isinstance(holder, str | os.PathLike):
+        for read in mne.read_forward_solution, mne.minimum_norm.read_inverse_operator:
+            with suppress(Exception):  # MNE's readers fail in many ways on another kind of file
+                return read(Path(holder).expanduser(), verbose="error")["mri_head_t"]
+    return holder.get("mri_head_t") if isinstance(holder, dict) else None
 
 
 def same_subject(one: str | None, other: str | None) -> bool:

@@ -74,8 +74,8 @@ def _source_places(metric: GroundMetric) -> Places:
 def _sensor_places(metric: GroundMetric) -> Places:
     info, nodes = metric.space.info, metric.vertices[0]
     if metric.space.is_labels:
-        endings = [info.ch_names[k].casefold().rpartition("-")[2] for k in nodes]
-        sides = np.array([SIDES.get(ending, 0) for ending in endings])
+        names = [info.ch_names[k].casefold() for k in nodes]
+        sides = np.array([name.endswith("-rh") - name.endswith("-lh") for name in names])
         return Places(np.full((len(nodes), 3), np.nan), sides, None)
     positions = positions_of(info)[nodes]
     is_meg = info["chs"][nodes[0]]["kind"] == FIFF.FIFFV_MEG_CH
@@ -90,7 +90,9 @@ def _sides_by_position(positions: Array) -> Array:
 
 
 def _head_to_mri(metric: GroundMetric) -> Array | None:
-    """Recover the transform that a forward model applied, from points known in both frames."""
+    """Undo a forward model's transform; without it, from points known in both frames."""
+    if metric.mri_head_t is not None:
+        return np.linalg.inv(metric.mri_head_t["trans"])
     first = metric.src[0]
     if first["type"] == "surf" and is_template(metric.subject):
         known = template_surface(HEMIS[0], "white")[: len(first["rr"])]
