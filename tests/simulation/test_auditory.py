@@ -18,26 +18,35 @@ def test_the_helmet_is_mnes():
         assert one["loc"][3:] == pytest.approx(other["loc"][3:], abs=2e-3)
 
 
-def test_only_the_patients_m100_changes_and_only_on_its_side(ico2):
-    plain, changed = (
-        mne_sta.simulate_auditory_study(1, nave=10_000, rng=0, **change)
-        for change in ({}, {"lag": {"rh": 0.02}, "gain": {"lh": 0.5}})
-    )
+@pytest.fixture(scope="module")
+def plain():
+    return mne_sta.simulate_auditory_study(1, nave=10_000, rng=0)
+
+
+@pytest.mark.parametrize(
+    ("change", "lags", "gains"),
+    [({"lag": {"rh": 0.02}}, [0, 0.02], [1, 1]), ({"gain": {"lh": 0.5}}, [0, 0], [0.5, 1])],
+)
+def test_only_the_patients_m100_changes_and_only_on_its_side(plain, change, lags, gains):
+    changed = mne_sta.simulate_auditory_study(1, nave=10_000, rng=0, **change)
     assert changed.groups == ["control", "patient"]
     assert np.array_equal(plain.evokeds[0].data, changed.evokeds[0].data)
-    # Gradiometers see the near side only; an inverse operator lets some of the other through.
     before, after = (study.evokeds[1].copy().pick("grad") for study in (plain, changed))
     sides = np.sign([channel["loc"][0] for channel in before.info["chs"]])
-    stc = plain.source_estimates(ico2)[1]
-    for side, hemi, part, lag, gain in (-1, "lh", ico2[0], 0, 0.5), (1, "rh", ico2[1], 0.02, 1):
-        old, new = (
-            np.abs(x.get_data(tmin=0.07, tmax=0.15)[sides == side]) for x in (before, after)
-        )
+    for side, lag, gain in zip((-1, 1), lags, gains, strict=True):
+        old, new = (np.abs(evoked.data[sides == side]) for evoked in (before, after))
         row = old.max(axis=1).argmax()
         assert (new[row].argmax() - old[row].argmax()) / 200 == pytest.approx(lag, abs=0.003)
-        assert new[row].max() / old[row].max() == pytest.approx(gain, abs=0.06)
-        place = 1000 * part["rr"][stc.get_peak(hemi)[0]]
-        assert np.linalg.norm(place - [50 * side, -20, 7]) < 25
+        # A gradiometer also sees about a tenth of the far side.
+        assert new[row].max() / old[row].max() == pytest.approx(gain, rel=0.1)
+
+
+def test_the_estimates_peak_near_each_auditory_cortex(plain, ico2):
+    for stc in plain.source_estimates(ico2):
+        for x, hemi, part in zip((-50, 50), ("lh", "rh"), ico2, strict=True):
+            vertex, time = stc.get_peak(hemi)
+            assert np.linalg.norm(1000 * part["rr"][vertex] - [x, -20, 7]) < 25
+            assert time == pytest.approx(0.1, abs=0.025)
 
 
 def test_the_noise_is_what_its_covariance_says_and_falls_with_the_trials():
