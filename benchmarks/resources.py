@@ -1,4 +1,8 @@
-"""Start-up, Ctrl-C, and how time and memory grow. Each figure has a process of its own."""
+"""Start-up, Ctrl-C, and how time and memory grow. Each figure has a process of its own.
+
+With the argument "bids", only the BIDS study is run; it writes 7 GB to the temporary folder.
+With "bids --dry-run", that study is only read.
+"""
 
 import os
 import signal
@@ -6,10 +10,12 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 import mne
 import numpy as np
 from common import best_time, in_new_process, measured, print_machine, print_table, warm_up
+from scipy.spatial import KDTree
 
 import mne_sta
 
@@ -77,8 +83,53 @@ def single_trials(n_trials=200, n_times=200):
     return f"{n_trials} ico5 trials, {full:.0f} MB at full size: {run.added_mb:.0f} MB added"
 
 
-if __name__ == "__main__":
-    print_machine()
+def write_bids_study(root, n_per_group=20):
+    """Write ico5 estimates of 1 s at 1,000 Hz, as MNE-BIDS-Pipeline names and stores them."""
+    stcs, groups = mne_sta.simulate_waves(
+        n_per_group, lag={"V1": 0.015}, n_times=1001, tmin=-0.2, tstep=0.001, rng=0
+    )
+    src = mne_sta.datasets.template_src("ico5")
+    vertices, rng = [part["vertno"] for part in src], np.random.default_rng(0)
+    # Simulated on the coarser grid, each of whose vertices is copied to those around it.
+    coarse = [part["rr"][own] for part, own in zip(src, stcs[0].vertices, strict=True)]
+    nearest = KDTree(np.vstack(coarse)).query(np.vstack([part["rr"] for part in src]))[1]
+    rows = ["participant_id\tgroup"]
+    for k, (stc, group) in enumerate(zip(stcs, groups, strict=True), 1):
+        name = f"sub-{k:02}"
+        folder = root / "derivatives" / "mne-bids-pipeline" / name / "meg"
+        folder.mkdir(parents=True)
+        data = stc.data[nearest] * rng.uniform(0.5, 1.5, (len(nearest), 1))
+        fine = mne.SourceEstimate(data, vertices, stc.tmin, stc.tstep, "fsaverage")
+        fine.save(folder / f"{name}_task-visual_flash+dSPM+morph2fsaverage+hemi.h5", ftype="h5")
+        rows.append(f"{name}\t{group}")
+    (root / "participants.tsv").write_text("\n".join(rows) + "\n")
+
+
+def run_command(*words):
+    """Return the seconds of the command, and the most gigabytes that it held."""
+    start = time.perf_counter()
+    command = [sys.executable, "-m", "mne_sta", *map(str, words)]
+    _, status, usage = os.wait4(os.posix_spawn(sys.executable, command, os.environ), 0)
+    if status:
+        sys.exit("The command failed.")
+    unit = 1 if sys.platform == "darwin" else 1024
+    return time.perf_counter() - start, usage.ru_maxrss * unit / 1e9
+
+
+def bids_study(*flags):
+    with tempfile.TemporaryDirectory() as name:
+        root = Path(name)
+        in_new_process(write_bids_study, root)
+        size = sum(path.stat().st_size for path in root.rglob("*.h5")) / 1e9
+        seconds, peak = run_command("compare", root, "--out", root / "results", *flags)
+        end = "its report" if (root / "results" / "report.html").exists() else "a dry run"
+    return (
+        f"A BIDS study of 40 ico5 estimates at 1,000 Hz ({size:.1f} GB) to {end}: "
+        f"{seconds:.0f} s, with at most {peak:.2f} GB in memory"
+    )
+
+
+def main():
     print(f"Python with import mne_sta: {seconds_of('import mne_sta', 3):.2f} s")
     with tempfile.TemporaryDirectory() as folder:
         first, second = (seconds_of(FIRST_SOLVE, NUMBA_CACHE_DIR=folder) for _ in range(2))
@@ -86,3 +137,10 @@ if __name__ == "__main__":
     print(f"From Ctrl-C to the exit: at most {max(map(seconds_to_stop, (0.5, 2, 5))):.2f} s")
     print(in_new_process(single_trials), flush=True)
     print_table([in_new_process(cohort, size) for size in (40, 400)])
+
+
+if __name__ == "__main__":
+    print_machine()
+    if sys.argv[1:2] != ["bids"]:
+        main()
+    print(bids_study(*sys.argv[2:]))

@@ -62,7 +62,7 @@ def prepare_cohort(
     frames: list[Array] = []
     amplitudes, naves = [], [one.nave for one in recordings]
     waveforms = roomy_array((len(recordings) * keep_waveforms, len(grid.samples.times), n_nodes))
-    resamples = [
+    resamples: list[Any] = [
         one.resamples and partial(_resamples, one.resamples, one.sampling, grid, n_nodes, signed)
         for one in recordings
     ]
