@@ -71,7 +71,7 @@ def _check_kind(struct: dict[str, Any], name: str) -> None:
         kind = "a grand average of several people"
     elif "topo" in struct:
         kind = "a decomposition into components"
-    elif isinstance(struct["time"], list):
+    elif isinstance(struct["time"], list) or ("trial" in struct and "dimord" not in struct):
         kind = "a raw structure"
     elif not {"avg", "trial"} & set(struct):
         kind = "a structure with neither avg nor trial"

@@ -2,10 +2,9 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import replace
-from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -35,7 +34,7 @@ from .names import Names, check_length, who, with_names
 from .problems import summarise
 from .shelf import Shelf
 
-# How many files vote on the grid of the template. They are held whole until then.
+# How many files vote on the grid of the template.
 _N_VOTERS = 5
 _MOST_LISTED = 20
 
@@ -69,6 +68,10 @@ class _Loaded(NamedTuple):
     name: str
     estimate: Any
     path: Path | None
+
+
+# An estimate, and what gives its data back if they wait on a shelf.
+_Waiting = tuple[_Loaded, Callable[[], Any] | None]
 
 
 def read_cohort(
@@ -290,16 +293,18 @@ def _resolve_metric(
         raise ValueError(
             "The list of estimates is empty. Pass at least one, and check any file pattern."
         )
-    loaded = _after([first], loaded)
+    known = first.estimate.metric if isinstance(first.estimate, Pooled) else None
+    name, loaded = first.name, _after([(first, None)], loaded)
+    del first
     is_template = isinstance(metric, str) and metric == "fsaverage"
-    if isinstance(first.estimate, Pooled) and (metric is None or is_template):
-        return first.estimate.metric, loaded
+    if known and (metric is None or is_template):
+        return known, loaded
     if metric is None:
         return _choose_sensors(loaded, options)
     if is_template:
         seen = _voters(loaded)
-        estimates = [one.estimate for one in seen if not isinstance(one.estimate, Pooled)]
-        return template_metric(estimates, who(first.name), options), _after(seen, loaded)
+        estimates = [one.estimate for one, _ in seen if not isinstance(one.estimate, Pooled)]
+        return template_metric(estimates, who(name), options), _after(seen, loaded)
     if isinstance(metric, str | os.PathLike) and has_ending(metric, MATLAB):
         metric = read_file(Path(metric).expanduser(), "The metric")[0].info
     if not isinstance(metric, GroundMetric):
@@ -307,10 +312,10 @@ def _resolve_metric(
     return metric, loaded
 
 
-def _voters(loaded: Iterator[_Loaded]) -> list[_Loaded]:
-    seen, n_votes = [], 0
+def _voters(loaded: Iterator[_Loaded]) -> list[_Waiting]:
+    shelf, seen, n_votes = Shelf(), [], 0
     for one in loaded:
-        seen.append(one)
+        seen.append(_set_aside(one, shelf) if one.path else (one, None))
         # Sparse estimates do not show their grid, and are small enough to hold.
         if (
             isinstance(one.estimate, Pooled)
@@ -329,28 +334,29 @@ def _choose_sensors(
     """See every recording's channels first, while its data wait on a shelf."""
     shelf, waiting, infos = Shelf(), [], []
     for one in loaded:
-        take = None
-        if isinstance(one.estimate, mne.Evoked):
+        if is_evoked := isinstance(one.estimate, mne.Evoked):
             infos.append(one.estimate.info)
-            one = one._replace(estimate=copy(one.estimate))
-            take, one.estimate.data = shelf.put(one.estimate.data), None
-        waiting.append((one, take))
+        waiting.append(_set_aside(one, shelf) if is_evoked or one.path else (one, None))
         if not infos and len(waiting) == _N_VOTERS:
             break
-
-    def restored() -> Iterator[_Loaded]:
-        while waiting:
-            one, take = waiting.pop(0)
-            if take:
-                one.estimate.data = take()
-            yield one
-
-    return sensor_metric(infos, options), restored()
+    return sensor_metric(infos, options), _after(waiting, loaded)
 
 
-def _after(seen: list[_Loaded], rest: Iterator[_Loaded]) -> Iterator[_Loaded]:
-    """Put estimates back, and let go of each once it is taken."""
-    return chain((seen.pop(0) for _ in range(len(seen))), rest)
+def _set_aside(one: _Loaded, shelf: Shelf) -> _Waiting:
+    estimate = copy(one.estimate)
+    take, estimate.data = shelf.put(estimate.data), np.broadcast_to(0.0, estimate.data.shape)
+    return one._replace(estimate=estimate), take
+
+
+def _after(waiting: list[_Waiting], rest: Iterator[_Loaded]) -> Iterator[_Loaded]:
+    """Put estimates back with their data, and let go of each once it is taken."""
+    while waiting:
+        one, take = waiting.pop(0)
+        if take:
+            one.estimate.data = take()
+        yield one
+        del one, take
+    yield from rest
 
 
 def _log_channels(estimates: list[Pooled]) -> None:

@@ -290,6 +290,8 @@ def test_other_faults_are_named_and_not_called_truncated(study, tmp_path):
     write_set(tmp_path / "raw.set", epochs[0].shift_time(0, relative=False))
     write_erp(tmp_path / "fft.erp", [evoked], datatype="TFFT")
     savemat(tmp_path / "freq.mat", {"x": timelock(evoked, freq=[1, 2])})
+    one_trial = {"label": cell(evoked.ch_names), "time": evoked.times, "trial": evoked.data}
+    savemat(tmp_path / "raw.mat", {"x": one_trial})
     savemat(tmp_path / "plain.mat", {"x": evoked.data})
     shutil.copy(tmp_path / "plain.mat", tmp_path / "mat-ave.fif")
     texts = {"a.edf": "0", "a.csv": "1,2", "a.erp": "", "text.set": "hello"}
@@ -304,6 +306,7 @@ def test_other_faults_are_named_and_not_called_truncated(study, tmp_path):
         "raw.set": "continuous",
         "fft.erp": "'TFFT'",
         "freq.mat": "a spectrum",
+        "raw.mat": "a raw structure",
         "plain.mat": "variables 'x'",
         "mat-ave.fif": "is a MATLAB file",
         "a.edf": "continuous",
