@@ -6,9 +6,9 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .cohort.names import check_length
 from .cohort.options import OptionTypes, check_options, takes_options
 from .cohort.prepare import prepare_cohort
-from .cohort.reading import check_length
 from .core.barycenter import sta_barycenter
 from .log import log_level, shows_progress
 from .utils.typing import Array

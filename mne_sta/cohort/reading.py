@@ -1,12 +1,11 @@
 """Read a cohort once, keeping only its pooled form, and find all that is wrong with it."""
 
 import os
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import mne
 import numpy as np
@@ -16,41 +15,23 @@ from ..source.metric import GroundMetric, compute_ground_metric
 from ..utils.checks import abridge, warn
 from ..utils.progress import progress_bar
 from .alike import Described, find_cautions, find_conflicts
-from .conditions import held_conditions, pick_condition
 from .epochs import (
     N_RESAMPLES,
     Averaged,
-    Trials,
-    average_trials,
     end_to_end,
-    join_trials,
-    split_epochs,
 )
 from .equalize import check_steps, equalized
-from .estimates import Pooled, ico_grid, kind_of, pool_estimate
+from .estimates import Pooled, ico_grid, pool_estimate
 from .files import MATLAB, has_ending, read_file
 from .geometry import is_on_template, sensor_metric, template_metric
-from .names import Names, check_length, who, with_names
+from .loading import Loaded, Origin, Problem, averaged, list_requests, load, problem_of
+from .names import Names, who
 from .problems import summarise
 from .shelf import Shelf
 
 # How many files vote on the grid of the template.
 _N_VOTERS = 5
 _MOST_LISTED = 20
-
-
-class Problem(NamedTuple):
-    """Why an estimate, given by its position, cannot be compared."""
-
-    position: int
-    error: Exception
-
-
-class Origin(NamedTuple):
-    """The position of the item that an estimate came from, and the condition taken from it."""
-
-    position: int
-    condition: str | None
 
 
 class Recordings(list[Pooled]):
@@ -63,15 +44,8 @@ class Recordings(list[Pooled]):
         self.problems: list[Problem] = []
 
 
-class _Loaded(NamedTuple):
-    origin: Origin
-    name: str
-    estimate: Any
-    path: Path | None
-
-
 # An estimate, and what gives its data back if they wait on a shelf.
-_Waiting = tuple[_Loaded, Callable[[], Any] | None]
+_Waiting = tuple[Loaded, Callable[[], Any] | None]
 
 
 def read_cohort(
@@ -128,8 +102,8 @@ def read_cohort(
     recordings = Recordings(Names(names, stcs))
     total = len(stcs) if hasattr(stcs, "__len__") else 0
     with progress_bar(total, "Reading", total > 0 and shows_progress()) as report:
-        requests = _requests(stcs, names, wanted if split else conditions, bool(split))
-        loaded = _averaged(_load(requests, total > 0, problems, report), problems)
+        requests = list_requests(stcs, names, wanted if split else conditions, bool(split))
+        loaded = averaged(load(requests, total > 0, problems, report), problems)
         loaded = _equalize(list(loaded), steps) if steps else loaded
         recordings.metric, loaded = _resolve_metric(metric, metric_options, loaded, problems)
         for origin, name, estimate, path in loaded:
@@ -139,7 +113,7 @@ def read_cohort(
                     pooled[origin] = _with_resamples(pooled[origin], estimate, spare)
                 fresh += [] if isinstance(estimate, Pooled) else [pooled[origin]]
             except ValueError as error:
-                problems.append(_problem(origin.position, error))
+                problems.append(problem_of(origin.position, error))
     origins = sorted(pooled, key=lambda origin: origin.position)
     for k, message in find_conflicts([(pooled[o].name, pooled[o].processing) for o in origins]):
         problems.append(Problem(origins[k].position, ValueError(message)))
@@ -161,12 +135,6 @@ def check_alike(named: Described) -> list[str]:
     for caution in cautions:
         warn(caution)
     return cautions
-
-
-def _problem(position: int, error: Exception) -> Problem:
-    """Keep an error without its traceback, which holds the person's data and open files."""
-    error.__cause__ = error.__context__ = None
-    return Problem(position, error.with_traceback(None))
 
 
 def _raise_any(errors: list[Exception]) -> None:
@@ -200,90 +168,14 @@ def _with_resamples(pooled: Pooled, evoked: Averaged, shelf: Shelf) -> Pooled:
     return replace(pooled, resamples=shelf.put(parts))
 
 
-def _averaged(loaded: Iterator[_Loaded], problems: list[Problem]) -> Iterator[_Loaded]:
-    """Average each person's trials before the next are read."""
-    shelf = Shelf(is_on_disk=True)
-    for one in loaded:
-        try:
-            if isinstance(one.estimate, Trials):
-                one = one._replace(estimate=average_trials(one.estimate, shelf, who(one.name)))
-        except ValueError as error:
-            problems.append(_problem(one.origin.position, error))
-        else:
-            yield one
-
-
-def _requests(stcs: Any, names: Any, conditions: Any, is_split: bool) -> Iterator[Any]:
-    """Yield each item with its condition, or with a list of those to split it into."""
-    is_shared = is_split or conditions is None or isinstance(conditions, str)
-    if not is_shared:
-        stcs, conditions = stcs if hasattr(stcs, "__len__") else list(stcs), list(conditions)
-        check_length("conditions", len(conditions), len(stcs))
-    for position, (name, item) in enumerate(with_names(stcs, names)):
-        yield position, name, item, conditions if is_shared else conditions[position]
-
-
-def _load(
-    requests: Iterator[Any], is_sized: bool, problems: list[Problem], report: Any
-) -> Iterator[_Loaded]:
-    """Yield the estimates that can be had, with those of one file together."""
-    sharing = defaultdict(list)
-    for position, name, item, condition in requests:
-        if isinstance(item, str | os.PathLike):
-            sharing[Path(item).expanduser()].append((position, name, condition))
-            if not is_sized:  # a generator may write each file only when it is asked for
-                yield from _load_file(*sharing.popitem(), problems)
-            continue
-        try:
-            if isinstance(condition, list):
-                raise TypeError(f"{who(name)} is not the path of a file, so it cannot be split.")
-            if isinstance(item, mne.BaseEpochs):
-                events = split_epochs(item)
-                item = (
-                    join_trials(events)
-                    if condition is None
-                    else pick_condition(events, condition, "epochs", who(name))
-                )
-            elif not isinstance(item, Pooled):
-                kind_of(item, who(name))
-        except (TypeError, ValueError) as error:
-            problems.append(_problem(position, error))
-        else:
-            yield _Loaded(Origin(position, None), name, item, None)
-        report(1)
-    for path, rows in sharing.items():
-        yield from _load_file(path, rows, problems)
-        report(len(rows))
-
-
-def _load_file(path: Path, rows: list[Any], problems: list[Problem]) -> Iterator[_Loaded]:
-    content = None
-    for position, name, asked in rows:
-        try:
-            content = read_file(path, who(name)) if content is None else content
-            named = (
-                {asked: name}
-                if not isinstance(asked, list)
-                else {
-                    one: f"{name} {one}" for one in held_conditions(content, asked, path, who(name))
-                }
-            )
-            picked = {one: pick_condition(content, one, path, who(name)) for one in named}
-        except (ValueError, OSError) as error:
-            problems.append(_problem(position, error))
-        else:
-            for condition, estimate in picked.items():
-                yield _Loaded(Origin(position, condition), named[condition], estimate, path)
-
-
-def _equalize(loaded: list[_Loaded], steps: list[str]) -> Iterator[_Loaded]:
+def _equalize(loaded: list[Loaded], steps: list[str]) -> Iterator[Loaded]:
     corrected = equalized({one.name: one.estimate for one in loaded}, steps) if loaded else []
     return (one._replace(estimate=new) for one, new in zip(loaded, corrected, strict=True))
 
 
 def _resolve_metric(
-    metric: Any, options: dict[str, Any], loaded: Iterator[_Loaded], problems: list[Problem]
-) -> tuple[Any, Iterator[_Loaded]]:
+    metric: Any, options: dict[str, Any], loaded: Iterator[Loaded], problems: list[Problem]
+) -> tuple[Any, Iterator[Loaded]]:
     """Return the metric, and the estimates, including those read to choose it."""
     if isinstance(metric, GroundMetric) and options:
         raise TypeError(f"The metric is already made, so {abridge(options)} cannot change it.")
@@ -312,7 +204,7 @@ def _resolve_metric(
     return metric, loaded
 
 
-def _voters(loaded: Iterator[_Loaded]) -> list[_Waiting]:
+def _voters(loaded: Iterator[Loaded]) -> list[_Waiting]:
     shelf, seen, n_votes = Shelf(), [], 0
     for one in loaded:
         seen.append(_set_aside(one, shelf) if one.path else (one, None))
@@ -329,8 +221,8 @@ def _voters(loaded: Iterator[_Loaded]) -> list[_Waiting]:
 
 
 def _choose_sensors(
-    loaded: Iterator[_Loaded], options: dict[str, Any]
-) -> tuple[GroundMetric, Iterator[_Loaded]]:
+    loaded: Iterator[Loaded], options: dict[str, Any]
+) -> tuple[GroundMetric, Iterator[Loaded]]:
     """See every recording's channels first, while its data wait on a shelf."""
     shelf, waiting, infos = Shelf(), [], []
     for one in loaded:
@@ -342,13 +234,13 @@ def _choose_sensors(
     return sensor_metric(infos, options), _after(waiting, loaded)
 
 
-def _set_aside(one: _Loaded, shelf: Shelf) -> _Waiting:
+def _set_aside(one: Loaded, shelf: Shelf) -> _Waiting:
     estimate = copy(one.estimate)
     take, estimate.data = shelf.put(estimate.data), np.broadcast_to(0.0, estimate.data.shape)
     return one._replace(estimate=estimate), take
 
 
-def _after(waiting: list[_Waiting], rest: Iterator[_Loaded]) -> Iterator[_Loaded]:
+def _after(waiting: list[_Waiting], rest: Iterator[Loaded]) -> Iterator[Loaded]:
     """Put estimates back with their data, and let go of each once it is taken."""
     while waiting:
         one, take = waiting.pop(0)
