@@ -19,7 +19,9 @@ def condition_names(content: list[Any]) -> list[str]:
     short = {comment: "/".join(shared_tags(comment)) for comment in comments}
     names = []
     for comment in comments:
-        is_clear = short[comment] and list(short.values()).count(short[comment]) == 1
+        # An average of the trials has the first claim to their tag.
+        rivals = [short[one] for one in short if is_contrast(comment) or not is_contrast(one)]
+        is_clear = short[comment] and rivals.count(short[comment]) == 1
         if _is_difference(comment):
             names.append(re.sub(r"\((\d\.\d\d [×*] [^()]*)\)", _name_of_part, comment))
         elif not _SHARE.match(comment or ""):

@@ -29,7 +29,8 @@ def original(tmp_path_factory):
         epochs.save(f"{stem}_epo.fif")
         epochs.save(f"{stem}_proc-clean_epo.fif")
         own = [epochs[condition].average() for condition in ("tone", "bright_flash")]
-        own += [mne.combine_evoked(own, weights) for weights in ([1, -1], [0.5, 0.5])]
+        sides = [epochs[side].average() for side in ("left", "right")]
+        own += [mne.combine_evoked(own, [1, -1]), mne.combine_evoked(sides, [0.5, 0.5])]
         mne.write_evokeds(f"{stem}_ave.fif", own, verbose="error")
         for condition in "tone", "brightflash", "tonebrightflash", "both":
             for ending in "hemi", "morph2fsaverage+hemi":
