@@ -51,8 +51,7 @@ def match_formula(formula: str, titles: Sequence[str], factor: str) -> Formula:
         if "has no column" not in str(error):
             raise
         raise ValueError(
-            f"{error} If it stands for the conditions in each -ave.fif file, pass its name as "
-            "--within."
+            f"{error} If it stands for the conditions in each file, pass its name as --within."
         ) from error
     columns = list(spellings.values())
     labels = [name for name in columns if re.search(rf"\bC\(\s*`?{re.escape(name)}`?\s*[,)]", text)]

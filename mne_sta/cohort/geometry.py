@@ -22,7 +22,7 @@ def template_metric(estimates: list[Any], who: str, options: dict[str, Any]) -> 
             f"{who} ({type(estimates[0]).__name__}{f' of subject {owner!r}' if owner else ''}) "
             f"does not have the vertices of an fsaverage grid ({', '.join(ICO_SIZES)}). Morph it "
             "with mne.compute_source_morph, or pass its own source space or info as the metric. "
-            "On the command line that is --src, which -ave.fif files do not need."
+            "On the command line that is --src, which files of sensors do not need."
         )
     grids = Counter(filter(None, map(ico_grid, fitting)))
     usual = max(grids, key=grids.__getitem__, default=None)
