@@ -48,7 +48,8 @@ def make_evoked(
 def split_epochs(epochs: mne.BaseEpochs) -> list[Trials]:
     """Return the trials of each event type."""
     if not epochs.preload:
-        epochs = epochs.copy().drop_bad(verbose="error")
+        epochs = epochs.copy()
+        epochs.drop_bad(verbose="error")  # which returns nothing in MNE 1.10
     try:
         picks = mne.channel_indices_by_type(epochs.info, "data")
         rows = sorted(k for own in picks.values() for k in own)

@@ -5,9 +5,10 @@ from copy import copy, deepcopy
 
 import mne
 import numpy as np
+from scipy.linalg import orth
 from scipy.spatial.transform import Rotation
 
-from ..source.sensors import CH_TYPES
+from ..source.sensors import CH_TYPES, positions_of
 from ..source.space import LABELS
 from ..utils.checks import abridge, check_choice
 from ..utils.typing import Array
@@ -18,6 +19,10 @@ from .records import head_pose, is_reference, ssp_vectors
 STEPS = ("head", "projectors", "baseline")
 # In the head's coordinates, in metres: MNE's usual centre of the field's expansion.
 _ORIGIN = (0.0, 0.0, 0.04)
+# Currents lie at this share of the way to the nearest sensor, about where the cortex is.
+_DEPTH, _N_DIPOLES = 0.7, 300
+# Field patterns weaker than this share of the strongest hold little but noise.
+_LEAST_PATTERN = 0.01
 # Past this share of a sensor type's dimensions, little of a response is left.
 _MOST_PROJECTED = 0.25
 
@@ -94,28 +99,48 @@ def _mean_pose(evokeds: Mapping[str, mne.Evoked]) -> Array:
 
 
 def _move_head(evoked: mne.Evoked, destination: Array) -> None:
-    """Have MNE interpolate the field at the sensors, as they would lie around the moved head."""
-    picks = mne.pick_types(evoked.info, meg=True, ref_meg=False, exclude=[])
-    real = evoked.copy().pick(picks).apply_proj(verbose="error")
-    names = [*real.ch_names, *(f"moved {k}" for k in range(len(picks)))]
-    info = mne.create_info(names, 1.0, 2 * real.get_channel_types())
-    move = np.linalg.inv(evoked.info["dev_head_t"]["trans"]) @ np.linalg.inv(destination)
-    for k, channel in enumerate(info["chs"]):
-        own = real.info["chs"][k % len(picks)]
-        # The upper bits hold the compensation grade, for which there are no channels here.
-        channel["loc"][:], channel["coil_type"] = own["loc"], int(own["coil_type"]) & 0xFFFF
-        if k >= len(picks):
-            channel["loc"][:] = (own["loc"].reshape(4, 3) @ move[:3, :3].T).ravel()
-            channel["loc"][:3] += move[:3, 3]
-    info["dev_head_t"] = evoked.info["dev_head_t"]
-    info["bads"] = [*real.info["bads"], *names[len(picks) :]]
-    both = mne.EvokedArray(np.vstack([real.data, 0 * real.data]), info, verbose="error")
-    both.add_proj([one for one in real.info["projs"] if not is_reference(one)], verbose="error")
-    both.interpolate_bads(origin=_ORIGIN, mode="fast", verbose="error")
+    """Explain the field by the least current, and take that current's field at the new position.
+
+    MNE interpolates bad channels by the same rule, but takes seconds for a whole helmet.
+    """
     evoked.apply_proj(verbose="error")
-    evoked.data[picks] = both.data[len(picks) :]
-    evoked.info["bads"] = [name for name in evoked.info["bads"] if name not in real.ch_names]
-    evoked.info["dev_head_t"] = mne.transforms.Transform("meg", "head", np.linalg.inv(destination))
+    info, picks = evoked.info, mne.pick_types(evoked.info, meg=True, ref_meg=False, exclude=[])
+    names = np.array(info.ch_names)[picks]
+    sensors = mne.transforms.apply_trans(info["dev_head_t"], positions_of(info)[picks])
+    radius = _DEPTH * np.linalg.norm(sensors - _ORIGIN, axis=1).min()
+    before = _lead_field(info, names, radius)
+    info["dev_head_t"] = mne.transforms.Transform("meg", "head", np.linalg.inv(destination))
+    after = _lead_field(info, names, radius)
+
+    good = picks[~np.isin(names, info["bads"])]
+    own = mne.pick_info(info, good, verbose="error")
+    before = _projected(before[np.isin(picks, good)], own)
+    noise = np.sqrt(mne.make_ad_hoc_cov(own, verbose="error").data)[:, None]
+    currents = np.linalg.pinv(before / noise, _LEAST_PATTERN) @ (evoked.data[good] / noise)
+    evoked.data[picks] = _projected(after, mne.pick_info(info, picks, verbose="error")) @ currents
+    info["bads"] = [name for name in info["bads"] if name not in names]
+
+
+def _projected(fields: Array, info: mne.Info) -> Array:
+    if not (vectors := ssp_vectors(info, ["mag", "grad"])):
+        return fields
+    removed = orth(np.transpose(vectors), 1e-2)
+    return np.asarray(fields - removed @ (removed.T @ fields))
+
+
+def _lead_field(info: mne.Info, names: Array, radius: float) -> Array:
+    """Return the fields of dipoles that are spread evenly over a sphere within the head."""
+    heights, angles = np.linspace(-1, 1, _N_DIPOLES), np.pi * (3 - 5**0.5) * np.arange(_N_DIPOLES)
+    widths = np.sqrt(1 - heights**2)
+    normals = np.column_stack([widths * np.cos(angles), widths * np.sin(angles), heights])
+    with mne.use_log_level("error"):
+        src = mne.setup_volume_source_space(pos={"rr": _ORIGIN + radius * normals, "nn": normals})
+        sphere = mne.make_sphere_model(_ORIGIN, None)
+        forward = mne.make_forward_solution(
+            info, None, src, sphere, eeg=False, ignore_ref=not info["comps"]
+        )
+    rows = [forward["sol"]["row_names"].index(name) for name in names]
+    return np.array(forward["sol"]["data"][rows], float)
 
 
 def _share_projectors(evokeds: list[mne.Evoked]) -> None:

@@ -80,7 +80,7 @@ def read_cohort(
         have one are left out.
     equalize : str | list of str | None
         Corrections for Evoked objects and their files, which are not modified. ``'head'`` maps
-        each MEG field to everyone's mean head position, by MNE's field interpolation.
+        each MEG field to everyone's mean head position, by minimum-norm interpolation.
         ``'projectors'`` applies everyone's SSP projectors to all. ``'baseline'`` subtracts the
         mean of the time before 0 that all share.
     **metric_options
