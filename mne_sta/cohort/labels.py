@@ -15,6 +15,8 @@ from .names import align_column, check_length
 
 MISSING = {"", "n/a", "na", "nan", "nat", "<na>", "null", "#n/a", "-", "?", "."}
 SPREADSHEET_ERROR = re.compile(r"#(REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|#+)")
+# Case alone tells AA, Aa and aa apart.
+_GENOTYPE = re.compile(r"(([a-z])\2)+")
 
 
 class Factor(list[Any]):
@@ -57,15 +59,17 @@ def check_factor(what: str, given: Any, names: Sequence[str]) -> list[Any]:
     if isinstance(given, Factor):
         return given
     is_declared = isinstance(getattr(given, "dtype", None), pd.CategoricalDtype)
-    spellings = defaultdict(list)
-    for label, _ in Counter(labels).most_common():
+    spellings, counts = defaultdict(list), Counter(labels)
+    for label, _ in counts.most_common():
         if isinstance(label, str):
             spellings[fold(label)].append(label)
-    mended = {}
+    mended: dict[str, str] = {}
     for key, alike in spellings.items():
-        # Case alone tells genotypes apart.
-        is_code = len(key) <= 2 and len({one.strip() for one in alike}) > 1
-        if len(alike) > 1 and (is_declared or is_code):
+        # A slip is rare, and such as "WORD" beside "word" may be a level.
+        is_common = any(2 * counts[one] > counts[alike[0]] for one in alike[1:])
+        has_cases = len({one.strip() for one in alike}) > 1
+        is_meant = has_cases and (is_common or _GENOTYPE.fullmatch(key))
+        if len(alike) > 1 and (is_declared or is_meant):
             warn(
                 f"{what} has {abridge(alike)}, which differ only in case or spaces, and are kept "
                 "apart. If they are the same, correct the spelling."
@@ -128,7 +132,10 @@ def one_spelling(labels: Iterable[str]) -> list[str]:
     spellings: dict[str, Counter[str]] = defaultdict(Counter)
     for label in labels:
         spellings[fold(label)][label] += 1
-    return [spellings[fold(label)].most_common(1)[0][0] for label in labels]
+    return [
+        label if _GENOTYPE.fullmatch(fold(label)) else spellings[fold(label)].most_common(1)[0][0]
+        for label in labels
+    ]
 
 
 def _plain(label: Any) -> Any:

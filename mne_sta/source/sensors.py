@@ -54,7 +54,7 @@ def sensor_space(info: mne.Info, ch_type: str | None) -> tuple[Space, Array]:
 
 def _choose_types(types: list[str], ch_type: str | None) -> list[str]:
     choices = {kind: [kind] for kind in CH_TYPES if kind in types}
-    meg = [kind for kind in ("mag", "grad") if kind in types]
+    meg: list[str] = [kind for kind in ("mag", "grad") if kind in types]
     modalities = [kind for kind in choices if kind not in meg] + [MEG] * bool(meg)
     choices |= {MEG: meg} if meg else {}
     choices |= {LABELS: [LABELS]} if LABELS in types else {}

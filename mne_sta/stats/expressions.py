@@ -64,7 +64,7 @@ def as_labelled(expression: str) -> Labelled | None:
     if not isinstance(call.args[0], ast.Name):
         return None
     given = {one.arg: one.value for one in call.keywords}
-    coding = given.get("contrasts", (call.args[1:] or [None])[0])
+    coding = given.get("contrasts", call.args[-1])
     try:
         leading = list(ast.literal_eval(given["levels"])) if "levels" in given else []
         # Every pair of levels is tested, so no coding matters but for its reference.

@@ -40,8 +40,10 @@ def fit_model(
         which they first appear. Numbers and dates are slopes, per unit and per day.
     formula : str
         The terms, such as ``'group * task + age'``. ``C(site)`` takes numbers as labels,
-        and such as ``log(dose)`` is computed: the formula is Python, so take none from a
-        stranger. An interaction brings the terms that it contains. The effect of a term is
+        and ``C(group, Treatment('control'))`` sets the reference. Such as ``log(dose)``,
+        ``age**2``, ``scale(age)`` or ``poly(age, 2)`` is computed, with a term for each of its
+        columns: the formula is Python, so take none from a stranger.
+        An interaction brings the terms that it contains. The effect of a term is
         averaged over the levels of the other factors, at the mean of the numbers.
     %(metric)s
     subject : str | None

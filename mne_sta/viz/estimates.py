@@ -50,7 +50,7 @@ def plot_brain(
     ----------
     stc : SourceEstimate | Evoked
         What to show. Volume and mixed estimates are drawn as three projections, and
-        sensors of one type as a topomap.
+        sensors as a topomap, and label time courses as bars.
     src : SourceSpaces | Forward | InverseOperator | GroundMetric | path-like | 'fsaverage'
         The anatomy. Sensors need none.
     time : float | None

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from patsy import dmatrix
 
 import mne_sta
+from mne_sta.cohort.labels import one_spelling
 from mne_sta.stats.design import Design
 from mne_sta.stats.formula import read_formula
 
@@ -113,6 +114,8 @@ def test_slips_of_spelling_make_no_group_but_genotypes_stay_apart():
         assert read("group", group=groups).variables["group"].levels == ["control", "patient"]
     with pytest.warns(RuntimeWarning, match="are kept apart"):
         assert Design(NAMES, ["AA", "Aa", "aa"] * 4, None, None).levels == ["AA", "Aa", "aa"]
+        assert Design(NAMES, ["word", "WORD"] * 6, None, None).levels == ["word", "WORD"]
+    assert one_spelling(["AA", "Aa", "m", "M", "M"]) == ["AA", "Aa", "M", "M", "M"]
     with pytest.warns(RuntimeWarning, match="missing for '2', '5'"):
         Design(NAMES, ["a", "b", "n/a"] * 4, None, None)
 
