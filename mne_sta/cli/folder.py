@@ -1,5 +1,6 @@
 """``mne-sta compare FOLDER``: which files of a BIDS study the flags choose."""
 
+import re
 import sys
 from argparse import Namespace
 from collections import defaultdict
@@ -16,6 +17,7 @@ from ..cohort.bids import (
     stored_conditions,
     trial_count,
 )
+from ..cohort.files import fold
 from ..utils.checks import abridge, warn
 from .columns import Columns
 from .sheets import column_key
@@ -72,23 +74,24 @@ def match_rows(columns: Columns, folder: Folder, id_column: str) -> dict[int, li
     own = defaultdict(list)
     for file in folder.files:
         own[file.entities["sub"]].append(file)
-    labels = {row: text.removeprefix("sub-") for row, text in columns.cells(id_column).items()}
+    ids = columns.cells(id_column)
+    labels = {row: re.sub("(?i)^sub-", "", text) for row, text in ids.items()}
     for row, label in labels.items():
         # A spreadsheet drops the zeros of 007.
-        alike = [one for one in own if label.isdecimal() and one.lstrip("0") == label.lstrip("0")]
+        alike = [one for one in own if label and fold(one).lstrip("0") == fold(label).lstrip("0")]
         labels[row] = alike[0] if label not in own and len(alike) == 1 else label
     if not own.keys() & set(labels.values()):
         raise ValueError(
-            f"The table has the ids {abridge(columns.cells(id_column).values(), 3)}, but the files "
+            f"The table has the ids {abridge(ids.values(), 3)}, but the files "
             f"are of {abridge((f'sub-{one}' for one in own), 3)}. Write the ids as the files do."
         )
     if unlisted := [f"sub-{one}" for one in own if one not in labels.values()]:
         warn(f"Left out, as they have files but no row in the table: {abridge(unlisted, 20)}.")
-    lacking = {row: f"sub-{label}" for row, label in labels.items() if label not in own}
-    if people := [name for name in lacking.values() if name[4:] not in NOT_PEOPLE]:
+    lacking = {row: label for row, label in labels.items() if label not in own}
+    if people := [ids[row] for row, label in lacking.items() if label not in NOT_PEOPLE]:
         kind = _KINDS[folder.files[0].kind]
         warn(f"Left out, as they are in the table but have no {kind}: {abridge(people, 20)}.")
-    if "sub-emptyroom" in lacking.values():
+    if "emptyroom" in lacking.values():
         _say("Passing over the row of sub-emptyroom, which is no participant")
     for row in lacking:
         del columns.sheet.rows[row]

@@ -106,9 +106,9 @@ def test_every_open_choice_is_listed_with_its_flag(run, study):
 
 def test_people_who_are_left_out_are_named(run, study):
     shutil.rmtree(study / PIPELINE / "sub-2")
-    (study / "own.csv").write_text("participant_id,group\n01,a\n2,b\n3,a\n4,b\n10,b\n")
+    (study / "own.csv").write_text("participant_id,group\n01,a\nsub-2,b\nSUB-3,a\n4,b\n10,b\n")
     status, rows, err = run("--condition", "tone", "--table", study / "own.csv")
-    assert status == 0 and [row[0] for row in rows] == ["01", "3", "4", "10"]
+    assert status == 0 and [row[0] for row in rows] == ["01", "SUB-3", "4", "10"]
     assert "no row in the table: 'sub-5'" in err and "on fsaverage: 'sub-2'" in err
 
 
