@@ -6,16 +6,15 @@ from contextlib import redirect_stdout
 from typing import Any
 
 from ..cohort.forecast import expected_time
+from ..components.windows import place_windows
 from ..stats.analysis import check_request, read_study
 from ..stats.case import check_controls
 from ..stats.cautions import of_design
 from ..stats.confounds import find_confounds
 from ..stats.design import Design
 from ..stats.formula import read_formula
-from ..stats.inference.mixed import formula_model
-from ..stats.inference.single_case import case_model
-from ..stats.inference.terms import Shuffles, group_model
-from ..stats.scores.windows import place_windows
+from ..stats.inference.people import build_model
+from ..stats.inference.plain import case_model, group_model
 from ..utils.checks import warn
 from .study import Study
 
@@ -43,15 +42,14 @@ def rehearse(kind: str, study: Study, given: dict[str, Any], windows: Any, optio
         print(f"\n{len(study.entries)} estimates of {formula.people.max() + 1} people")
         print(*(variable.describe() for variable in formula.variables.values()), sep="\n")
         print("terms:", ", ".join(":".join(term) for term in formula.terms), flush=True)
-        model = formula_model(formula, study.names, given["n_permutations"], given["rng"])
+        model = build_model(formula, given["n_permutations"], given["rng"])
     elif kind == "case":
         check_controls(len(given["controls"]))
         model = case_model(len(given["controls"]))
     else:
         design = Design(study.names, given["groups"], given["strata"], given["covariates"])
-        shuffles = Shuffles(*design.permutations(given["n_permutations"], given["rng"]))
-        model = group_model(design, shuffles, "group")
-    for caution in of_design(model):
+        model = group_model(design, given["n_permutations"], given["rng"])
+    for caution in [*model.cautions, *of_design(model)]:
         warn(caution)
     with redirect_stdout(sys.stderr):
         checked, windows = check_request(options, windows)

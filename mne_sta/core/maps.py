@@ -12,8 +12,10 @@ from .transport import Transport
 _RUN = 350
 
 
-def map_costs(maps: Array, transport: Transport, resources: Resources) -> tuple[Array, int]:
-    """Return the cost between each two rows, and how many were not solved.
+def map_costs(
+    maps: Array, landmarks: Array, transport: Transport, resources: Resources
+) -> tuple[Array, int]:
+    """Return the cost from each row to each of these rows, and how many were not solved.
 
     For point sources it is exactly the ground cost between them.
     """
@@ -21,21 +23,24 @@ def map_costs(maps: Array, transport: Transport, resources: Resources) -> tuple[
     shapes, inverse = np.unique(
         [one / one.sum() for one in np.asarray(maps, float)], axis=0, return_inverse=True
     )
+    inverse = inverse.ravel()
     order = np.argsort(shapes @ np.cos(np.arange(shapes.shape[1])), kind="stable")
-    runs = np.array_split(order, -(-len(order) // _RUN))
+    is_landmark = np.isin(order, inverse[landmarks])
+    rest = order[~is_landmark]
+    runs = [order[is_landmark], *(rest[k : k + _RUN] for k in range(0, len(rest), _RUN))]
     source = Affinities([shapes[run] for run in runs], transport, resources)
     strengths = [one * np.sqrt(transport.weights)[:, None] for one in source.strengths]
     strengths = [one / np.linalg.norm(one, axis=0) for one in strengths]
-    affinity = np.empty((len(shapes), len(shapes)))
-    members = range(len(runs))
-    for i, j, log_affinity, _ in chain(source.within(members), source.between(members)):
+    affinity = np.empty((len(shapes), len(runs[0])))
+    others = source.between(range(1, len(runs)), [0]) if len(rest) else []
+    for i, j, log_affinity, _ in chain(source.within([0]), others):
         shared = np.einsum(
             "bi,bj,bij->ij", strengths[i], strengths[j], np.exp(log_affinity, dtype=float)
         )
-        affinity[np.ix_(runs[i], runs[j])], affinity[np.ix_(runs[j], runs[i])] = shared, shared.T
+        affinity[runs[max(i, j)]] = shared if i > j else shared.T
     source.warn_if_unsolved()
-    np.fill_diagonal(affinity, 1)
-    affinity = np.maximum((affinity + affinity.T) / 2, 1e-300)
-    cost = -(2 * transport.gamma + transport.epsilon) * np.log(affinity)
-    inverse = inverse.ravel()
-    return np.where(cost > 1e-12, cost, 0)[np.ix_(inverse, inverse)], source.n_unsolved
+    affinity[runs[0]] = (affinity[runs[0]] + affinity[runs[0]].T) / 2
+    affinity[runs[0], np.arange(len(runs[0]))] = 1
+    cost = -(2 * transport.gamma + transport.epsilon) * np.log(np.maximum(affinity, 1e-300))
+    columns = [runs[0].tolist().index(shape) for shape in inverse[landmarks]]
+    return np.where(cost > 1e-12, cost, 0)[np.ix_(inverse, columns)], source.n_unsolved

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
+from ..components.windows import WHOLE
 from ..source.space import SENSORS, Space
 from ..stats import CaseComparison, GroupComparison, ModelFit, TermResult
 from ..stats.results.summary import RESEARCH_ONLY, describe_corrections
 from ..stats.results.wording import format_span, listed
-from ..stats.scores.windows import WHOLE
 from .tables import paragraph
 
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import matplotlib.pyplot as plt
 import mne
 
+from ..components.windows import WHOLE
 from ..source.space import SENSORS
 from ..stats import CaseComparison, GroupComparison, ModelFit, TermResult
 from ..stats.results.summary import describe_permanova
-from ..stats.scores.windows import WHOLE
 from ..viz.waves import choose_window, plot_wave, title_of
 from . import tables
 from .averages import plot_changes, plot_groups

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..components.constants import ALPHA
 from ..stats import CaseComparison, GroupComparison, ModelFit, TermResult
 from ..stats.embedding import OUTLIER_SCORE, outlier_scores
-from ..stats.inference.naming import ALPHA
 from ..stats.results.comparison import effects_by_pair
 from ..stats.results.summary import (
     NO_COMPONENTS,

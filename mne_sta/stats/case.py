@@ -7,11 +7,15 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from ..cohort.covariates import covariate_columns
 from ..cohort.frames import Cohort
 from ..cohort.options import OptionTypes, takes_options
 from ..log import log_level
-from .analysis import analyse, check_request, read_study
-from .inference.single_case import case_model, run_case
+from ..utils.checks import keeping_warnings
+from ..utils.typing import PathLike
+from .analysis import Request, analyse, check_request, read_study
+from .inference.plain import case_model
+from .inference.single_case import run_case
 from .results.case import CaseComparison
 
 LEAST_CONTROLS = 8
@@ -25,7 +29,10 @@ def compare_to_controls(
     *,
     names: Sequence[str] | None = None,
     windows: Mapping[str, tuple[float, float]] | str | None = "auto",
+    regions: Any = "auto",
+    subjects_dir: PathLike | None = None,
     nave: Any = None,
+    covariates: Any = None,
     **options: Unpack[OptionTypes],
 ) -> CaseComparison:
     """Test whether one person's waves are later, weaker or elsewhere than those of controls.
@@ -44,6 +51,9 @@ def compare_to_controls(
     names : list of str | None
         Those of the controls, and then the person's. Likewise for ``nave``.
     %(waves)s
+    covariates : array-like | DataFrame | dict | None
+        Such as age, with a row for each control and then one for the person, who is compared
+        with what the controls predict for someone like them.
     %(options)s
 
     Returns
@@ -53,6 +63,7 @@ def compare_to_controls(
         finding.
     """
     checked, windows = check_request(options, windows)
+    request = Request(windows, regions, subjects_dir).on(metric)
     if isinstance(controls, str | os.PathLike) or not isinstance(controls, Iterable):
         raise TypeError(
             f"controls must be a list of estimates or of paths, got one {type(controls).__name__}."
@@ -62,7 +73,7 @@ def compare_to_controls(
         names, controls = [*controls, own] if names is None else names, controls.values()
     with log_level(checked.verbose):
         cohort = read_study(chain(controls, [stc]), metric, checked, names, nave)
-        return analyse_case(cohort, windows)
+        return analyse_case(cohort, request, covariates)
 
 
 def check_controls(count: int) -> None:
@@ -74,7 +85,7 @@ def check_controls(count: int) -> None:
         )
 
 
-def analyse_case(cohort: Cohort, windows: Any) -> CaseComparison:
+def analyse_case(cohort: Cohort, request: Request, covariates: Any = None) -> CaseComparison:
     """Set the last of a cohort against the others."""
     check_controls(len(cohort.names) - 1)
     for name, frames in zip(cohort.names[:-1], cohort.frames, strict=False):
@@ -82,6 +93,9 @@ def analyse_case(cohort: Cohort, windows: Any) -> CaseComparison:
             raise ValueError(
                 f"The person is also among the controls, as {name!r}. Leave that one out."
             )
-    analysis = analyse(cohort, case_model(len(cohort.names) - 1), windows, run_case)
+    with keeping_warnings() as notes:
+        columns = covariate_columns(covariates, cohort.names)
+    cohort.cautions.extend(notes)
+    analysis = analyse(cohort, case_model(len(cohort.names) - 1, columns), request, run_case)
     params = cohort.options.params(cohort.options.beta)
     return CaseComparison(analysis.terms["person"], params, analysis.cautions)

@@ -3,20 +3,23 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from sklearn.metrics import euclidean_distances
 
+from ..components.constants import ALPHA, CLEAR, MOST, MUCH_BETTER
+from ..components.responses import Responses
 from ..utils.checks import abridge
 from ..utils.typing import Array
-from .inference.naming import ALPHA
 from .inference.terms import Contrast, Model, Term
 
-# Noise and trial counts are pointed out if they differ by this factor and this many
-# standard errors.
-_NOTABLE_RATIO, _NOTABLE_T = 4 / 3, 3.0
 _MOST_REPEATS, _LEAST_ROWS = 6, 12
+_REPEATS_ADVICE = (
+    "Rows of one person are not independent, and give false findings if they count as "
+    "several people. Use fit_model with subject=, or average each person's rows."
+)
 
 
 def unconverged(converged: bool) -> Iterator[str]:
@@ -101,8 +104,8 @@ def _notable_ratio(contrast: Contrast, values: Array) -> float:
         return 1.0
     estimate, variance = contrast.estimate(np.log(values))
     span = abs(estimate) * (np.ptp(contrast.direction) if contrast.words["numbers"] else 1)
-    is_large = span > np.log(_NOTABLE_RATIO)
-    is_clear = abs(estimate) > max(_NOTABLE_T, 1.5 * contrast.quantile) * np.sqrt(variance)
+    is_large = span > np.log(MUCH_BETTER)
+    is_clear = abs(estimate) > max(CLEAR, 1.5 * contrast.quantile) * np.sqrt(variance)
     return float(np.exp(np.sign(estimate) * span)) if is_large and is_clear else 1.0
 
 
@@ -117,14 +120,42 @@ def lag_beyond_limit(components: pd.DataFrame, max_lag: float | None) -> Iterato
         )
 
 
+def opposite_signs(terms: Sequence[Term], responses: Responses) -> Iterator[str]:
+    """Say that signs were dropped, where they mean something or go with a term."""
+    cohort = responses.cohort
+    if cohort.is_magnitude or not responses.is_power:
+        return
+    signed = replace(responses, is_power=False)
+    signs = np.sign(signed.polarities)
+    contrasts = [one for term in terms for one in term.contrasts]
+    if signed.is_scalp or any(abs(one.t(one.of_units(signs))) > CLEAR for one in contrasts):
+        yield (
+            f"The responses of {abridge(np.array(cohort.names)[signs < 0])} have the opposite "
+            "sign to the others', so only magnitudes were compared, and the sign is not tested. "
+            "Check their polarity, and how it goes with the design."
+        )
+
+
+def repeated_in_strata(model: Model, data: Array) -> Iterator[str]:
+    """Point out strata that are too few to test across, and whose rows are alike as a person's."""
+    if model.blocks is None or not model.blocks.any():
+        return
+    flat, counts = data.reshape(len(data), -1), np.bincount(model.blocks)
+    means = np.array([flat[model.blocks == k].mean(axis=0) for k in range(len(counts))])
+    between = counts @ ((means - flat.mean(axis=0)) ** 2).sum(axis=1) / (len(counts) - 1)
+    within = ((flat - means[model.blocks]) ** 2).sum() / (len(flat) - len(counts))
+    if between > (1 + (1 - MOST) * counts.mean()) * within:
+        yield (
+            "The rows of each stratum are much alike, and each counts as a person. That is right "
+            f"for sites. {_REPEATS_ADVICE}"
+        )
+
+
 def repeated_people(
     names: Sequence[str], cells: Array, people: Array, data: Array
 ) -> Iterator[str]:
     """Find rows of one cell that count as two people, and seem to be one."""
-    advice = (
-        "Rows of one person are not independent, and give false findings if they count as "
-        "several people. Use fit_model with subject=, or average each person's rows."
-    )
+    advice = _REPEATS_ADVICE
     by_id = defaultdict(list)
     for row, name in enumerate(names):
         # As BIDS names the runs, sessions and tasks of one person.

@@ -4,19 +4,23 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
 import numpy as np
+import pandas as pd
+from scipy.spatial.distance import cdist
 
 from ..cohort.frames import Cohort
 from ..cohort.options import OptionTypes, takes_options
+from ..components.windows import WHOLE
 from ..dissimilarity import solve_cohort
 from ..log import log_level
-from ..utils.typing import Array, Seed
-from .analysis import analyse, check_request, read_study
+from ..utils.typing import Array, PathLike, Seed
+from .analysis import Request, analyse, check_request, read_study
 from .cautions import unconverged
 from .design import Design
-from .inference.terms import Contrast, Shuffles, group_model
+from .inference.effects import EFFECTS
+from .inference.plain import group_model
+from .inference.terms import Contrast
 from .permutation_tests import run_permanova, run_permdisp
 from .results.comparison import GroupComparison, Maps, whole_span
-from .scores.windows import WHOLE
 
 
 @takes_options
@@ -27,6 +31,8 @@ def compare_groups(
     *,
     names: Sequence[str] | None = None,
     windows: Mapping[str, tuple[float, float]] | str | None = "auto",
+    regions: Any = "auto",
+    subjects_dir: PathLike | None = None,
     nave: Any = None,
     n_permutations: int = 9999,
     strata: Any = None,
@@ -57,20 +63,19 @@ def compare_groups(
         the finding.
     """
     checked, windows = check_request(options, windows)
+    request = Request(windows, regions, subjects_dir).on(metric)
     with log_level(checked.verbose):
         cohort = read_study(stcs, metric, checked, names, nave)
         design = Design(cohort.names, groups, strata, covariates)
         cohort.cautions.extend(design.cautions)
         orders, is_exact = design.permutations(n_permutations, rng)
-        model = group_model(
-            design, Shuffles(orders, is_exact), "group", "difference between the groups"
-        )
-        analysis = analyse(cohort, model, windows)
+        model = group_model(design, n_permutations, rng)
+        analysis = analyse(cohort, model, request)
         contrasts, found = model.terms[0].contrasts, analysis.terms["group"]
         weights = np.array([contrast.excess_weights() for contrast in contrasts])
         d, excess = solve_cohort(cohort, design.groups, weights)
     return whole_span(
-        found.components[found.components["window"] == WHOLE],
+        _all_effects(found.components[found.components["window"] == WHOLE]),
         found.scores[found.scores["window"] == WHOLE],
         excess,
         pvalue=found.pvalue,
@@ -80,13 +85,19 @@ def compare_groups(
         permdisp=run_permdisp(d.data, design, orders, is_exact),
         adjusted_for=[*design.covariates, *["strata"] * design.has_strata],
         cautions=list(dict.fromkeys([*analysis.cautions, *unconverged(d.converged)])),
-        maps=_maps(cohort, design, contrasts, analysis.displacements),
+        maps=_maps(cohort, design, contrasts, analysis.points),
     )
 
 
-def _maps(cohort: Cohort, design: Design, contrasts: list[Contrast], displacements: Array) -> Maps:
+def _all_effects(rows: pd.DataFrame) -> pd.DataFrame:
+    """Give label time courses, which have no map, empty rows of topography."""
+    count = len(EFFECTS) * rows["contrast"].nunique()
+    return rows.reset_index(drop=True).reindex(range(count))
+
+
+def _maps(cohort: Cohort, design: Design, contrasts: list[Contrast], points: Array) -> Maps:
     weights = np.vstack(
-        [(design.members / design.members.sum(axis=0)).T, *(c.weights for c in contrasts)]
+        [(design.members / design.members.sum(axis=0)).T, *(c.of_rows for c in contrasts)]
     )
     if cohort.options.scale == "subject":
         weights = weights / cohort.divisors
@@ -103,5 +114,5 @@ def _maps(cohort: Cohort, design: Design, contrasts: list[Contrast], displacemen
         cohort.grid.tstep,
         cohort.net(means),
         changes,
-        displacements,
+        cdist(points, points, "sqeuclidean"),
     )

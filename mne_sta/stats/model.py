@@ -5,10 +5,10 @@ from typing import Any, Unpack
 
 from ..cohort.options import OptionTypes, takes_options
 from ..log import log_level
-from ..utils.typing import Seed
-from .analysis import analyse, check_request, read_study
+from ..utils.typing import PathLike, Seed
+from .analysis import Request, analyse, check_request, read_study
 from .formula import as_table, check_rows, parse_formula, read_formula
-from .inference.mixed import formula_model
+from .inference.people import build_model
 from .results.model import ModelFit
 
 
@@ -22,6 +22,8 @@ def fit_model(
     subject: str | None = None,
     names: Sequence[str] | None = None,
     windows: Mapping[str, tuple[float, float]] | str | None = "auto",
+    regions: Any = "auto",
+    subjects_dir: PathLike | None = None,
     nave: Any = None,
     n_permutations: int = 9999,
     rng: Seed = None,
@@ -45,6 +47,8 @@ def fit_model(
         columns: the formula is Python, so take none from a stranger.
         An interaction brings the terms that it contains. The effect of a term is
         averaged over the levels of the other factors, at the mean of the numbers.
+        A number that changes within people, such as age at each visit, is tested between
+        them or within them, wherever it varies more, and adjusted for in both.
     %(metric)s
     subject : str | None
         The column that says which rows are one person's. Without it, each row is a person.
@@ -64,6 +68,7 @@ def fit_model(
         findings.
     """
     checked, windows = check_request(options, windows)
+    request = Request(windows, regions, subjects_dir).on(metric)
     table = as_table(table)
     parse_formula(formula, table)
     if isinstance(stcs, Sized) and not isinstance(stcs, str):
@@ -72,8 +77,7 @@ def fit_model(
         cohort = read_study(stcs, metric, checked, names, nave)
         parsed = read_formula(formula, table, subject, cohort.names)
         cohort.cautions.extend(parsed.cautions)
-        model = formula_model(parsed, cohort.names, n_permutations, rng)
-        analysis = analyse(cohort, model, windows)
-    variables = [variable.describe() for variable in parsed.variables.values()]
+        model = build_model(parsed, n_permutations, rng)
+        analysis = analyse(cohort, model, request)
     params = cohort.options.params(checked.beta)
-    return ModelFit(analysis.terms, formula, variables, params, analysis.cautions)
+    return ModelFit(analysis.terms, formula, list(model.descriptions), params, analysis.cautions)

@@ -6,22 +6,18 @@ import numpy as np
 from scipy import stats
 
 from ..cohort.labels import encode, indicators
+from ..components.responses import Responses
 from ..utils.typing import Array
+from .inference.effects import Scored
 from .inference.terms import Term
 from .results.findings import Pictures
-from .scores.responses import Responses
-from .scores.windows import Window
 
 
 def picture_term(
-    responses: Responses,
-    term: Term,
-    windows: Sequence[Window],
-    people: Array,
-    *,
-    of_people: bool = False,
+    term: Term, windows: Sequence[Scored], people: Array, *, of_people: bool = False
 ) -> Pictures:
     """Average each cell. Its band holds its true mean or, ``of_people``, 95% of its people."""
+    responses = windows[0].scorer.responses
     cells, codes = encode(term.cells)
     members = indicators(codes).T
     weights = np.vstack(
@@ -29,40 +25,79 @@ def picture_term(
     ).astype(np.float32)
     sums = np.zeros((len(weights), *responses.waveform(0).shape), np.float32)
     for row, column in enumerate(weights.T):
-        sums += column[:, None, None] * responses.waveform(row)
+        sums += column[:, None, None] * _shown(responses, row)
     means = sums[: len(cells)]
-    strengths = np.sqrt((means**2).mean(axis=2)).astype(float)
-    if of_people:
-        # One person's curve holds their noise, so it is set beside other people's own curves.
-        along = np.sqrt([(responses.waveform(row) ** 2).mean(axis=1) for row in range(len(codes))])
-    else:
-        # Each person's share of their cell's map, whose mean is that strength.
-        along = np.array(
-            [(responses.waveform(row) * means[code]).mean(axis=1) for row, code in enumerate(codes)]
-        ) / np.maximum(strengths[codes], 1e-30)
-    courses = []
-    for code, strength in enumerate(strengths):
-        own = indicators(encode(people[codes == code].tolist())[1]).T
-        values = (own / own.sum(axis=1, keepdims=True)) @ along[codes == code]
-        centre = values.mean(axis=0) if of_people else strength
-        margin, count = 0 * strength, len(values)
-        if count > 1:
-            spread = values.std(axis=0, ddof=1) * np.sqrt(of_people + 1 / count)
-            margin = stats.t.ppf(0.975, count - 1) * spread
-        courses.append([centre, centre - margin, centre + margin])
+    regions = {id(x.region): x.scorer.responses for x in windows if x.region.where and not x.origin}
+    in_regions = [_in_region(one) for one in regions.values()]
+    courses = [
+        _bands(values, codes, people, of_people)
+        for values in [_strengths(responses, means, codes, of_people), *in_regions]
+    ]
+    if not of_people:
+        # The curve of a mean holds some noise. Its band reaches down to allow for that.
+        strengths = np.sqrt((means**2).mean(axis=2))
+        courses[0][:, 2] += np.maximum(strengths - courses[0][:, 0], 0)
+        courses[0][:, 0] = strengths
+        courses[0][:, 1] = np.minimum(courses[0][:, 1], strengths)
 
-    overall = strengths.mean(axis=0)
     maps = []
-    for window in windows:
-        inside = (responses.times >= window.tmin - 1e-9) & (responses.times <= window.tmax + 1e-9)
+    for scored, own in ((one, one.region.weights) for one in windows):
+        overall, times = np.sqrt(means**2 @ own).mean(axis=0), responses.times
+        inside = (times >= scored.window.tmin - 1e-9) & (times <= scored.window.tmax + 1e-9)
         # Mostly the peak, so that the waves of a long window do not cancel.
         shares = (inside * overall / (overall[inside].max() or 1)) ** 6 + 1e-30 * inside
-        maps.append(np.tensordot(shares / shares.sum(), sums, (0, 1)))
-    found = responses.unit * np.array(maps)
+        maps.append(np.tensordot((shares / shares.sum()).astype(np.float32), sums, (0, 1)))
+    found = responses.unit * np.array(maps, float)
     return Pictures(
         responses.cohort.metric.space,
         responses.times,
         [str(cell) for cell in cells],
-        responses.unit * np.array(courses),
-        *np.split(found, [len(cells)], axis=1),
+        responses.unit * courses[0],
+        found[:, : len(cells)],
+        found[:, len(cells) :],
+        responses.unit * np.array(courses)[1:],
     )
+
+
+def _shown(responses: Responses, row: int) -> Array:
+    return np.abs(responses.waveform(row)) if responses.is_power else responses.waveform(row)
+
+
+def _strengths(responses: Responses, means: Array, codes: Array, of_people: bool) -> Array:
+    """Return for each row a curve, whose mean is the global field power of its cell's mean."""
+    if of_people:
+        # One person's curve holds their noise, so it is set beside other people's own curves.
+        return np.sqrt([(responses.waveform(row) ** 2).mean(axis=1) for row in range(len(codes))])
+    # Each row's share of the mean of the other rows of its cell. In that of all, it would meet
+    # its own noise, and the band would miss a baseline without a response.
+    counts, curves = np.bincount(codes), []
+    for row, code in enumerate(codes):
+        own = _shown(responses, row)
+        others = (counts[code] * means[code] - own) / max(counts[code] - 1, 1)
+        length = np.sqrt((others**2).mean(axis=1))
+        curves.append((own * others).mean(axis=1) / np.maximum(length, 1e-30))
+    return np.array(curves)
+
+
+def _in_region(responses: Responses) -> Array:
+    """Return each row's mean over a region: of the potentials, or of a source's magnitude."""
+    weights = responses.region.weights[responses.nodes]
+    parts = (responses.waveform(row, nodes=responses.nodes) for row in range(len(responses)))
+    return np.array(
+        [(np.abs(x) if responses.is_power else x) @ weights / weights.sum() for x in parts]
+    )
+
+
+def _bands(curves: Array, codes: Array, people: Array, of_people: bool) -> Array:
+    """Return for each cell its mean curve, and the lower and upper end of its band."""
+    bands = []
+    for code in range(codes.max() + 1):
+        own = indicators(encode(people[codes == code].tolist())[1]).T
+        values = (own / own.sum(axis=1, keepdims=True)) @ curves[codes == code]
+        centre, count = values.mean(axis=0), len(values)
+        margin = 0 * centre
+        if count > 1:
+            spread = values.std(axis=0, ddof=1) * np.sqrt(of_people + 1 / count)
+            margin = stats.t.ppf(0.975, count - 1) * spread
+        bands.append([centre, centre - margin, centre + margin])
+    return np.array(bands, float)

@@ -151,9 +151,17 @@ overwrite : bool
     Whether an existing file may be replaced.""",
     "waves": """
 windows : 'auto' | dict | None
-    The waves to score. ``'auto'`` finds them in everyone's mean, without the labels. A
+    The waves to score. ``'auto'`` finds them in the grand average, blind to the groups. A
     dict such as ``{'N1': (0.08, 0.14)}`` gives your own, in seconds; choose them before
     you look at the groups. The whole span is always scored, and with None only that.
+regions : 'auto' | list of Label | dict | str | None
+    Where to look, beside the whole brain. ``'auto'`` finds the sources, or groups of
+    sensors, that respond, blind to the groups. Your own regions of interest are labels,
+    a dict from names to labels or to lists of channels, or an annotation such as
+    ``'aparc'``; they may overlap. With None, only the whole brain is tested. One
+    correction covers all regions, windows and effects.
+subjects_dir : path-like | None
+    FreeSurfer's folder, whose atlas names the regions. The template needs none.
 nave : array-like | dict | None
     The number of trials of each estimate, for the table of scores and a caution. An
     Evoked knows its own, but a source estimate does not.""",

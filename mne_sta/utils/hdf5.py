@@ -12,7 +12,7 @@ import numpy as np
 from .files import check_target, replacing
 from .typing import PathLike
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _TITLE = "mne_sta"
 _READERS = {
     "dissimilarity": "read_dissimilarity",

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.lines import Line2D
 
+from ..components.windows import WHOLE
 from ..source.space import SENSORS
-from ..stats.scores.windows import WHOLE
 from ..utils.typing import Array
 from .style import add_legend, display_factor, display_unit, line_style, shorten
 

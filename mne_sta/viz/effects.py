@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..cohort.labels import encode
+from ..components.constants import ALPHA
 from ..stats.embedding import embed
-from ..stats.inference.naming import ALPHA
 from ..stats.results.comparison import effects_by_pair
 from ..stats.results.wording import WORDING, format_p, in_display_units
 from .scores import draw_cells, say_no_response

@@ -6,9 +6,9 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 
+from ..components.windows import WHOLE
 from ..source.space import SENSORS
 from ..stats.results.wording import WORDING, format_p, format_span, named_rows
-from ..stats.scores.windows import WHOLE
 from ..utils.checks import check_choice
 from .courses import draw_courses
 from .maps import WaveMaps

@@ -85,12 +85,14 @@ def test_a_lag_beyond_the_limit_is_warned_of_and_kept(ico2, metric):
     assert [str(warning.message) for warning in caught] == found.cautions
 
 
-def test_a_few_strays_make_no_delay_of_their_group(ico2, metric):
+def test_a_few_late_people_delay_their_group_by_their_share_and_weaken_nothing(ico2, metric):
     stcs, groups = simulate_two_groups(16, src=ico2, **ALIKE | {"n_times": 24})
     for stc in stcs[-6:]:
         stc.data[:] = np.roll(stc.data, 8, axis=1)
     found = compare_groups(stcs, groups, metric, n_permutations=999, rng=0)
-    assert "latency" not in found.components.query("named")["effect"].tolist()
+    named = found.components.query("named")
+    assert set(named["effect"]) == {"latency"}
+    assert_allclose(named["estimate"], 6 / 16 * 0.08, rtol=0.1)
     assert found.pvalue < 0.05 and "differ in dispersion" in str(found)
 
 

@@ -142,13 +142,17 @@ def test_trial_counts_and_noise_are_in_the_table_with_a_caution(contrast):
 def test_own_windows_are_kept_as_named(contrast):
     groups = erps(10), erps(10, seed=1, gain=(1, 0.5))
     found = contrast(*groups, windows={"N1": (0.06, 0.14), "P3": (0.22, 0.4)})
-    limits = found.components.drop_duplicates("window").set_index("window")[["tmin", "tmax"]]
+    limits = (
+        found.components.query("region == 'all'")
+        .drop_duplicates("window")
+        .set_index("window")[["tmin", "tmax"]]
+    )
     assert limits.index.tolist() == ["whole", "N1", "P3"] and limits.loc["P3"].tolist() == [
         0.22,
         0.4,
     ]
     assert only_finding(found).window == "P3"
-    assert set(contrast(*groups, windows=None).components["window"]) == {"whole"}
+    assert set(contrast(*groups, windows=None).components["wave"]) == {"whole"}
 
 
 @pytest.mark.parametrize(

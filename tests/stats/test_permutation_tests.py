@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from mne_sta import stats
 from mne_sta.stats.design import Design
-from mne_sta.stats.inference.terms import Shuffles, group_model
+from mne_sta.stats.inference.plain import group_model
 
 
 def squares(points):
@@ -100,7 +100,7 @@ def test_raw_sta_gives_the_same_test_and_equal_points_give_none():
 
 def contrast_of(groups, strata=None):
     design = Design(list(map(str, range(len(groups)))), groups, strata, None)
-    return group_model(design, Shuffles(*design.permutations(9, 0)), "group").terms[0].contrasts[0]
+    return group_model(design, 9, 0).terms[0].contrasts[0]
 
 
 def test_intervals_are_students_and_the_excess_is_between_less_within():

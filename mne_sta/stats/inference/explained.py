@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...components.constants import MINOR
+from ...components.scorer import Scorer
+from ...components.series import unit
 from ...utils.typing import Array
-from ..scores.scorer import Scorer
-from ..scores.series import unit
 from .fit import Fit
 from .terms import Contrast
 
-_LEAST_OF_A_HALF = 0.25
+_MOST_UNITS = 128
 
 
 class Parts(NamedTuple):
@@ -27,8 +28,28 @@ class Parts(NamedTuple):
     lopsidedness: float
 
 
-def split_difference(
-    scorer: Scorer, contrast: Contrast, fit: Fit, lag: float, is_confined: bool = False
+def shares_of(parts: Parts, maps_differ: bool) -> dict[str, float]:
+    """Return the share of the difference that each effect accounts for."""
+    found = {name: max(getattr(parts, name), 0) for name in ("latency", "amplitude", "topography")}
+    if maps_differ:  # its own test is keener than this measure of its size
+        found["topography"] = max(parts.topography, parts.topography_error)
+    # Between small groups the rest is mostly chance, which must not hide a true cause.
+    total = sum(found.values()) + max(parts.rest - parts.rest_error, 0)
+    return {name: value / total if total else 0.0 for name, value in found.items()}
+
+
+def split_difference(scorer: Scorer, contrast: Contrast, fit: Fit) -> Parts:
+    """Split the difference in one window."""
+    lag = float(contrast.of_rows @ fit.latencies) * fit.are_alike
+    splits = [_undo_in_turn(scorer, contrast, fit, lag, False)]
+    # Undoing a long lag of this wave alone draws its neighbours in.
+    if abs(lag) * np.ptp(contrast.direction) > scorer.width / 2 and not scorer.shifts.any():
+        splits.append(_undo_in_turn(scorer, contrast, fit, lag, True))
+    return max(splits, key=lambda split: split.latency)
+
+
+def _undo_in_turn(
+    scorer: Scorer, contrast: Contrast, fit: Fit, lag: float, is_confined: bool
 ) -> Parts:
     """Undo the contrast's lag and gain in turn, the one that accounts for more first."""
     direction = contrast.direction
@@ -99,14 +120,17 @@ def _lopsidedness(contrast: Contrast, changes: Array, mean: Array) -> float:
     lags = np.column_stack([along[:, :middle].sum(axis=1), along[:, middle:].sum(axis=1)])
     lags = lags / np.maximum([energy[middle - 1], energy[-1] - energy[middle - 1]], 1e-30)
     whole = lags.mean(axis=1, keepdims=True)
-    short, variance = contrast.estimate(_LEAST_OF_A_HALF * whole - lags)
+    short, variance = contrast.estimate(MINOR * whole - lags)
     return float(np.max(np.sign(contrast.of_rows @ whole) * short / np.sqrt(variance + 1e-30)))
 
 
 def _net_square(contrast: Contrast, rows: Array) -> tuple[float, float]:
     """Return the squared length of the contrast less its noise, and its standard error."""
-    values = contrast.units @ rows
+    values = contrast.of_units(rows)
     residuals = contrast.residuals(values) * np.sqrt(contrast.shares)[:, None]
-    products = residuals @ residuals.T
-    variance = 2 * max((products**2).sum() - (products.diagonal() ** 2).sum(), 0)
-    return float(((contrast.weights @ values) ** 2).sum() - products.trace()), np.sqrt(variance)
+    own = (residuals**2).sum(axis=1)
+    # Of very many units, the products of a hundred or so tell how large those of all are.
+    some = residuals[np.argsort(own)[:: -(-len(own) // _MOST_UNITS)]]
+    squares = ((some @ some.T) ** 2).sum() - ((some**2).sum(axis=1) ** 2).sum()
+    variance = 2 * max(squares, 0) * (len(own) / len(some)) ** 2
+    return float(((contrast.weights @ values) ** 2).sum() - own.sum()), np.sqrt(variance)

@@ -5,22 +5,25 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
+from ...components.constants import (
+    BETTER,
+    EDGE,
+    FURTHEST,
+    KNEE,
+    LAG_SPREAD,
+    MOST_RATIO,
+    MUCH_BETTER,
+    NEGLIGIBLE,
+)
+from ...components.far_lags import FarLags
+from ...components.scorer import Scorer, Scores
 from ...utils.typing import Array
 from ..design import basis
-from ..scores.cross_matches import CrossMatches
-from ..scores.scorer import Scorer, Scores
 from .terms import Contrast
 
 _MOST_STEPS = 10
 # In widths of the response.
-_SETTLED, _LONGEST_STEP = 0.03, 1.5
-# A ratio of 100 stands for any that is larger: a wave that is missing has no finite one.
-_MOST_LOG_GAIN = np.log(100)
-# By this factor a far start must improve the match, and by that each person's own lag.
-_BETTER, _CLEARLY = 1.1, 1.4
-_LEAST_SLOPE, _LEAST_PRESENT = 0.4, 0.05
-# As a share of the window.
-_FURTHEST = 2 / 3
+_SETTLED, _LONGEST_STEP = NEGLIGIBLE * LAG_SPREAD, 3 * LAG_SPREAD
 
 
 class Fit(NamedTuple):
@@ -55,11 +58,11 @@ def fit_window(scorer: Scorer, columns: Array, guess: Array | None = None) -> Fi
     unmoved = focused.score(start + offsets, weights)
     # A cell that lacks the wave would be moved until it found another.
     logs = fit_gains(columns, unmoved.gains, 1)
-    is_present = logs > logs.max() + np.log(_LEAST_PRESENT)
+    is_present = logs > logs.max() + np.log(NEGLIGIBLE)
     lags, scores, latencies = settle_lags(focused, columns, start, offsets, weights, is_present)
     # So may one whose wave is unlike the others'.
     length = (scorer.window.stop - scorer.window.start) * scorer.responses.step
-    are_alike = bool(np.ptp(lags - start) <= _FURTHEST * length)
+    are_alike = bool(np.ptp(lags - start) <= FURTHEST * length)
     if not are_alike:
         lags, scores, latencies = start, unmoved, start + offsets + unmoved.lags
     log_gains = fit_gains(columns, scores.gains, scorer.responses.exponent)
@@ -71,18 +74,21 @@ def _start(
 ) -> tuple[Array, Array]:
     """Return the model's lags to start from, and each person's own beside them."""
     none, lags = np.zeros(len(columns)), smoothed(columns, scorer.shifts)
-    cross_matches = CrossMatches(scorer, none)
-    far = cross_matches.best_lags(columns, weights)
+    search = FarLags(scorer, none)
+    far = search.best_lags(columns, weights)
     if guess is None:
         starts = [none, lags, far]
     else:
         starts = [guess, lags, none] if scorer.shifts.any() else [none, guess]
         # Unlike waves also match at some lag, so here it must be a clear one.
-        starts += [far] * bool(cross_matches.far_lags(far[None])[0])
+        starts += [far] * bool(search.between(far))
     matches = np.array([scorer.agreement(start, weights) for start in starts])
-    if scorer.shifts.any() and scorer.agreement(scorer.shifts, weights) > _CLEARLY * matches.max():
+    if (
+        scorer.shifts.any()
+        and scorer.agreement(scorer.shifts, weights) > MUCH_BETTER * matches.max()
+    ):
         return lags, scorer.shifts - lags
-    return starts[matches.argmax() if matches.max() > _BETTER * matches[0] else 0], none
+    return starts[matches.argmax() if matches.max() > BETTER * matches[0] else 0], none
 
 
 def settle_lags(
@@ -97,7 +103,7 @@ def settle_lags(
     stride, last = 1.0, np.zeros(len(lags))
     for _ in range(_MOST_STEPS):
         scores = scorer.score(lags + offsets, weights)
-        slopes = np.clip(1 + smoothed(columns, scores.slopes), _LEAST_SLOPE, 1 / _LEAST_SLOPE)
+        slopes = np.clip(1 + smoothed(columns, scores.slopes), EDGE, 1 / EDGE)
         rests = scores.lags / slopes
         step = smoothed(columns, is_moved * rests)
         if step @ last < 0:  # the last step went too far
@@ -121,38 +127,51 @@ def fit_gains(columns: Array, gains: Array, exponent: int) -> Array:
         ratios = gains / np.exp(logs)
         step = smoothed(columns, ratios / max(ratios.mean(), 1e-3))
         logs += step / max(1, np.ptp(step))
-        logs = np.maximum(logs, logs.max() - exponent * _MOST_LOG_GAIN)
+        logs = np.maximum(logs, logs.max() - exponent * np.log(MOST_RATIO))
         if np.ptp(step) < 1e-7:
             break
     return logs - logs.mean()
+
+
+def gain_link(gains: Array, exponent: int) -> Array:
+    """Return gains on the scale on which they are compared.
+
+    Squares have a long tail, so theirs is like a logarithm, but linear where noise could take
+    a gain to zero.
+    """
+    gains = gains / (np.abs(gains).mean() or 1)
+    return gains if exponent == 1 else np.arcsinh(gains / KNEE)
 
 
 def log_ratio(contrast: Contrast, fit: Fit, sizes: Array, exponent: int) -> Array:
     """Return the logarithm of the ratio of gains, and its interval.
 
     The interval holds the ratios which, once undone, leave no significant difference. For
-    two groups that is Fieller's.
+    two groups that is Fieller's. An end that no ratio reaches is infinite.
     """
     direction = contrast.direction
     rest = fit.log_gains - (contrast.of_rows @ fit.log_gains) * direction
-    most = exponent * _MOST_LOG_GAIN / np.ptp(direction)
+    most = exponent * np.log(MOST_RATIO) / np.ptp(direction)
 
     def left(log: float, side: int = 0) -> float:
         """Return the difference that undoing this leaves, or an end of its interval."""
-        estimate, variance = contrast.estimate(fit.gains / sizes / np.exp(rest + log * direction))
+        estimate, variance = contrast.estimate(
+            gain_link(fit.gains / sizes / np.exp(rest + log * direction), exponent)
+        )
         return estimate + side * contrast.quantile * np.sqrt(variance)
 
     def root(start: float, end: float, side: int) -> float:
         """Return the first root on the way, or ``end`` if there is none."""
         if side * left(start, side) < 0:  # an estimate at its bound, with all of its interval
             return start
-        steps = start + (end - start) * np.append(0, np.geomspace(1e-3, 1, 12))
+        steps = start + (end - start) * np.append(0, np.geomspace(1e-2, 1, 7))
         for near, far in zip(steps[:-1], steps[1:], strict=True):
             if left(near, side) * left(far, side) <= 0:
-                return brentq(left, near, far, (side,), 1e-7)
+                return brentq(left, near, far, (side,), 1e-6 * most)
         return end
 
     estimate = root(0.0, most if left(0.0) > 0 else -most, 0)
     if left(estimate, 1) - left(estimate) < 1e-6:  # people do not vary
         return np.full(3, estimate / exponent)
-    return np.array([estimate, root(estimate, -most, -1), root(estimate, most, 1)]) / exponent
+    ends = np.array([root(estimate, -most, -1), root(estimate, most, 1)])
+    return np.append(estimate, np.where(np.abs(ends) < most, ends, np.inf * ends)) / exponent

@@ -1,101 +1,227 @@
-"""Which significant effects are offered as the cause."""
+"""Which significant rows are offered as the cause.
 
+The rule is Roy and Bargmann's step-down test. The significant rows are taken in order of their
+evidence. Each is named unless the named ones account for it: with people's scores in those held
+fixed, its difference is no longer clear. A named row that later ones account for loses its name.
+"""
+
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from ..scores.windows import WHOLE
-from .explained import Parts
+from ...components.constants import ALPHA, CLEAR, LIKELY, MINOR
+from ...source.places import SIDES, places_of
+from .rows import Row, are_apart, overlap
 
-ALPHA = 0.05
-_LEAST_SHARE = 0.2
-# In standard errors: a change of map must outlast undoing a lag or gain that may mimic it.
-_LEAST_OWN_CHANGE = 3.0
-_LOPSIDED = 2.5
-# An interval is found with the other effects undone. If it holds this, they made the difference.
-_NO_EFFECT = {"latency": 0.0, "amplitude": 1.0}
+# A second cause must be more than likely, since several rows get the chance to be one.
+_STAYS = (LIKELY + CLEAR) / 2
 
 
-def shares_of(parts: Parts, maps_differ: bool) -> dict[str, float]:
-    """Return the share of the difference that each effect accounts for."""
-    found = {name: max(getattr(parts, name), 0) for name in ("latency", "amplitude", "topography")}
-    if maps_differ:  # its own test is keener than this measure of its size
-        found["topography"] = max(parts.topography, parts.topography_error)
-    # Between small groups the rest is mostly chance, which must not hide a true cause.
-    total = sum(found.values()) + max(parts.rest - parts.rest_error, 0)
-    return {name: value / total if total else 0.0 for name, value in found.items()}
+def name_causes(rows: Sequence[Row], periods: Sequence[Any]) -> None:
+    """Mark the rows and periods of one contrast that are named, and what accounts for the rest."""
+    significant = [row for row in rows if row.corrected <= ALPHA]
+    shapes = {row: one for row in significant for one in periods if _is_outweighed(row, one)}
+    waiting = sorted((row for row in significant if row not in shapes), key=_rank)
+    named: list[Row] = []
+    while waiting:
+        row = _right_size(waiting[0], waiting, rows)
+        waiting.remove(row)
+        if _stays(row, named, rows):
+            named.append(row)
+    for row in sorted(named, key=_rank, reverse=True):
+        if not _stays(row, [one for one in named if one is not row], rows, is_second_look=True):
+            named.remove(row)
+    named = _with_twins(named, significant)
+    for row in named:
+        row.is_named = True
+    for period in periods:
+        causes = [row for row in named if _covers(row, period) and period not in shapes.values()]
+        period.accounted_by = max(causes, key=lambda row: overlap(row, period), default=None)
+        period.is_named = not causes
+    for row in significant:
+        if row in shapes:
+            row.accounted_by = shapes[row]
+        elif not row.is_named:
+            row.accounted_by = min(_rivals(row, named) or named, key=lambda x: _left(row, [x]))
+    _name_lone_wave(rows)
 
 
-def name_causes(
-    table: pd.DataFrame, parts: dict[str, Parts], periods: list[list[float]]
-) -> list[bool]:
-    """Mark the rows of one contrast on which the finding rests."""
-    rows = list(table.itertuples())
-    significant = [row for row in rows if row.pvalue_corrected <= ALPHA]
-    whole = next(row for row in rows if (row.window, row.effect) == (WHOLE, "latency"))
-    is_late = whole.explained >= _LEAST_SHARE and not _may_be_none(whole)
-    causes = [
-        row
-        for row in significant
-        if row.explained >= _LEAST_SHARE
-        and not _may_be_none(row)
-        and not _is_side_effect(row, significant, is_late, parts[row.window], periods)
+def _rank(row: Row) -> tuple[int, float]:
+    """Put the clearest first. A changed source changes the whole map too, so maps come last.
+
+    So do difference waves, which any change of the waves that they are made of also changes.
+    """
+    is_map = row.effect == "topography" and not row.region.where
+    return is_map + 2 * (row.scored.origin is not None), -(row.t**2 + 2 * np.log(row.weight))
+
+
+def _contains(wide: Row, row: Row) -> bool:
+    """Say whether one row is the same effect as another, over more time or more of the brain."""
+    is_alike = wide is not row and (wide.effect, wide.contrast) == (row.effect, row.contrast)
+    in_time = wide.is_whole or (not row.is_whole and overlap(wide, row) > 1 / 2)
+    return is_alike and in_time and (wide.region is row.region or not wide.region.where)
+
+
+def _own_and_shared(row: Row, wide: Row, rows: Sequence[Row]) -> tuple[float, float]:
+    """Return t for a row's effect beyond that of the rest of a wider one, and t for the rest's."""
+    rest = [
+        one
+        for one in rows
+        if _contains(wide, one)
+        and (one.is_whole, bool(one.region.where)) == (row.is_whole, bool(row.region.where))
+        and (one.region is not row.region or overlap(one, row) < MINOR)
+        and one.values.any()
     ]
-    waves = [row for row in causes if row.window != WHOLE]
-    causes = [row for row in causes if row.window != WHOLE or _is_common(row, waves, rows)]
-    return [row in causes for row in rows]
+    if not rest:
+        return np.inf, 0.0
+    if row.effect == "topography":  # changes of unlike maps have no common scale
+        mean = float(np.mean([one.t for one in rest]))
+        return row.t - mean, mean
+    values, contrast = np.transpose([one.values for one in rest]), row.contrast
+    precisions = 1 / ((contrast.residuals(values) ** 2).sum(axis=0) + 1e-30)
+    shared = values @ precisions / precisions.sum()
+    return np.sign(row.t) * contrast.t(row.values - shared), np.sign(row.t) * contrast.t(shared)
 
 
-def _may_be_none(row: Any) -> bool:
-    return bool(row.ci_low <= _NO_EFFECT.get(row.effect, np.nan) <= row.ci_high)
+def _right_size(row: Row, waiting: Sequence[Row], rows: Sequence[Row]) -> Row:
+    """Return the row itself, or a wider or narrower one that tells better how far it reaches."""
+    for part in waiting:
+        if _contains(row, part):
+            own, shared = _own_and_shared(part, row, rows)
+            if own > max(LIKELY, shared):
+                return _right_size(part, [one for one in waiting if one is not row], rows)
+    return _widest(row, waiting, rows)
 
 
-def _is_side_effect(
-    row: Any, significant: list[Any], is_late: bool, parts: Parts, periods: list[list[float]]
+def _widest(row: Row, waiting: Sequence[Row], rows: Sequence[Row]) -> Row:
+    """Return the widest significant row, if the rest of that shares the effect more than not."""
+    for wide in waiting:
+        if _contains(wide, row) and np.less(*_own_and_shared(row, wide, rows)):
+            return _widest(wide, waiting, rows)
+    return row
+
+
+def _rivals(row: Row, named: Sequence[Row]) -> list[Row]:
+    """Return the named rows that could make this one significant by themselves."""
+    return [
+        one
+        for one in named
+        if not are_apart(row.region, one.region)
+        # A wave's latency and amplitude are each measured with the other undone.
+        and not (
+            {row.effect, one.effect} == {"latency", "amplitude"}
+            and row.contrast is one.contrast
+            and overlap(row, one) > 1 / 2
+            and (one.is_whole or not row.is_whole)
+        )
+    ]
+
+
+def _left(row: Any, others: Sequence[Row]) -> float:
+    """Return the t that a row keeps, in its own direction, with these held fixed."""
+    given = row.contrast.given(np.transpose([one.values for one in others]))
+    return float(np.sign(row.t) * given.t(row.values))
+
+
+def _stays(
+    row: Row, named: Sequence[Row], rows: Sequence[Row], is_second_look: bool = False
 ) -> bool:
-    if row.effect == "topography":
-        has_rival = is_late or any(one.effect != row.effect for one in significant)
-        return has_rival and parts.topography < _LEAST_OWN_CHANGE * parts.topography_error
-    if row.effect != "latency" or row.window == WHOLE:
-        return False
-    if any(
-        one.window == WHOLE and one.effect == "latency" and one.explained >= _LEAST_SHARE
-        for one in significant
-    ):
-        return parts.lopsidedness > _LOPSIDED
-    return parts.lopsidedness > _LOPSIDED or _has_spilled_in(row, parts, periods)
-
-
-def _has_spilled_in(row: Any, parts: Parts, periods: list[list[float]]) -> bool:
-    """Spot a change that comes over one edge of the window, and so moves a flank."""
-    shares = []
-    for start, end, _ in periods:
-        overlap = min(end, row.tmax) - max(start, row.tmin)
-        shorter = max(min(end - start, row.tmax - row.tmin), 1e-9)
-        # If a delay leaves more than it explains, the period must reach further in.
-        is_doubtful = parts.latency < parts.rest and (start < row.tmin or end > row.tmax)
-        # A change reaches a little beyond the period in which it is significant.
-        if overlap >= -shorter / 4:
-            shares.append(overlap / (row.tmax - row.tmin if is_doubtful else shorter))
-    return bool(shares) and max(shares) < 1 / 2
-
-
-def _is_common(whole: Any, named: list[Any], rows: list[Any]) -> bool:
-    """Say whether an effect on the whole span is more than the echo of single waves."""
-    waves = [row for row in rows if row.window != WHOLE and row.effect == whole.effect]
-    alike = [row for row in named if row.effect == whole.effect]
-    if not named or len(waves) == len(alike) == 1:
-        return True
-    in_all = all(row.pvalue_corrected <= ALPHA for row in waves)
-    if not in_all and any(row.pvalue <= whole.pvalue for row in named):
-        return False
-    if whole.effect == "topography":
-        return 2 * len(alike) >= len(waves)
-    scale = np.log if whole.effect == "amplitude" else np.asarray
-    for wave in waves:
-        low, high, estimate = scale([wave.ci_low, wave.ci_high, whole.estimate])
-        slack = max((high - low) / 8, abs(estimate) / 5)
-        if not low - slack <= estimate <= high + slack:
+    rivals = _rivals(row, named)
+    # An adjusted test can owe its significance to a covariate that is itself the cause.
+    is_plain = not named or is_second_look or abs(row.contrast.t(row.values)) > _STAYS
+    if not rivals:
+        return is_plain or row.twin in named
+    for one in list(rivals):
+        # Of two rows of which one holds the other, the rest of the wider one decides.
+        if _contains(one, row):
+            own, shared = _own_and_shared(row, one, rows)
+            if own < max(LIKELY if is_second_look else _STAYS, shared):
+                return False
+            rivals.remove(one)
+        elif _contains(row, one) and _own_and_shared(one, row, rows)[1] < _STAYS:
             return False
-    return True
+    meanwhile = [one for one in rivals if overlap(one, row) > 1 / 2]
+    if row.effect == "topography" and not row.region.where:
+        return _is_own_map(row, meanwhile) and _left(row, _not_in(rivals, meanwhile)) > _STAYS
+    # A map that has changed as a whole has changed in each of its parts.
+    maps = [one for one in meanwhile if one.effect == "topography" and not one.region.where]
+    if maps and row.region.where:
+        return False
+    return is_plain and _left(row, rivals) > (LIKELY if is_second_look else _STAYS)
+
+
+def _not_in(rivals: Sequence[Row], meanwhile: Sequence[Row]) -> list[Row]:
+    """Leave out the rows that ``_is_own_map`` has already undone."""
+    return [
+        x
+        for x in rivals
+        if x not in meanwhile or not x.region.where or not x.scored.scorer.responses.is_scalp
+    ]
+
+
+def _is_own_map(row: Row, causes: Sequence[Row]) -> bool:
+    """Say whether a map differs with the lag and gain undone, and mostly outside these regions."""
+    has_rival = any(one.effect != row.effect and not one.region.where for one in causes)
+    if has_rival and row.parts.topography < CLEAR * row.parts.topography_error:
+        return False
+    regions = [one.region for one in causes if one.region.where]
+    if not regions:
+        return True
+    scorer, contrast = row.scored.scorer, row.contrast
+    outside = ~np.any([one.weights for one in regions], axis=0)
+    if scorer.responses.is_scalp and regions[0].hemi in SIDES:
+        # Potentials spread over all their side.
+        outside = places_of(scorer.responses.cohort.metric).sides == -SIDES[regions[0].hemi]
+    maps = scorer.node_maps()
+    mean = np.abs(contrast.of_rows) @ maps
+
+    def change(nodes: Any) -> float:
+        own, along = maps[:, nodes], mean[nodes] / (np.linalg.norm(mean[nodes]) or 1)
+        step, variances = contrast.estimate(own - np.outer(own @ along, along))
+        return float(step @ step - variances.sum())
+
+    return bool(change(outside) > outside.mean() * change(slice(None)) / 2)
+
+
+def _with_twins(named: list[Row], significant: Sequence[Row]) -> list[Row]:
+    """Name a left and a right source, in place of the whole brain's wave that they make up."""
+    for row in [one for one in named if not one.region.where and not one.is_whole]:
+        parts = sorted((one for one in significant if _contains(row, one)), key=_rank)
+        pair = next(([x, x.twin] for x in parts if x.twin in parts), None)
+        if not pair or pair[0].scored.scorer.responses.is_scalp:
+            continue
+        if all(_left(one, pair) < _STAYS for one in (row, *parts) if one not in pair):
+            named = list(dict.fromkeys([*(one for one in named if one is not row), *pair]))
+    return named
+
+
+def _is_outweighed(row: Row, period: Any) -> bool:
+    """Say whether a row is a minor part of a change of shape, which a period shows."""
+    if overlap(row, period) <= 0 or are_apart(row.region, period.region):
+        return False
+    parts = row.parts
+    own = max(getattr(parts, row.effect), parts.topography_error * (row.effect == "topography"))
+    rest = parts.rest - LIKELY * parts.rest_error
+    # In the whole span, the rest may be what a change of single waves leaves.
+    return not row.is_whole and rest > 0 and own < MINOR * (own + rest) or _is_all_shape(row, rest)
+
+
+def _is_all_shape(row: Row, rest: float) -> bool:
+    return row.is_whole and rest > 0 and sum(row.parts[:3]) < MINOR * (sum(row.parts[:3]) + rest)
+
+
+def _covers(row: Row, period: Any) -> bool:
+    if overlap(row, period) <= 0 or are_apart(row.region, period.region):
+        return False
+    return overlap(row, period) > 1 / 2 or _left(period, [row]) < _STAYS
+
+
+def _name_lone_wave(rows: Sequence[Row]) -> None:
+    """Name both rows where the whole response is one wave."""
+    everywhere = [row for row in rows if not row.region.where and row.scored.origin is None]
+    if len({row.scored for row in everywhere}) == 2:
+        effects = {row.effect for row in everywhere if row.is_named}
+        for row in everywhere:
+            if row.effect in effects and row.corrected <= ALPHA:
+                row.is_named, row.accounted_by = True, None

@@ -1,26 +1,21 @@
-"""The stretches of time in which a contrast shows, in whatever way."""
+"""The clusters in time in which a contrast shows, in whatever way."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ...components import series
+from ...components.constants import MOST_PATTERNS, MOST_SAMPLES, NEGLIGIBLE
+from ...components.responses import Regional, Responses
+from ...components.windows import Window
 from ...utils.typing import Array
-from ..scores import series
-from ..scores.responses import Responses
-from ..scores.windows import Window
-from .statistics import (
-    cluster_masses,
-    is_unbalanced,
-    products_between,
-    tail_shares,
-    vector_statistics,
-)
+from .statistics import cluster_masses, vector_statistics
 from .terms import Contrast, Shuffles
 
-_MOST_TIMES, _MOST_FLIPS = 128, 2000
+_MOST_FLIPS = 2000
 
 
 class Undone(NamedTuple):
@@ -31,95 +26,95 @@ class Undone(NamedTuple):
     gains: Array
 
 
-class Clusters(NamedTuple):
-    """The largest mass in each shuffle, and the first time, last time and mass of each run."""
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    """One test over time: the distance between the means at each time, joined by cluster mass."""
 
+    responses: Responses
+    contrast: Contrast
+    # (times, units, features), in bins of ``factor`` samples.
+    values: Array
+    factor: int
+    # The largest mass in each shuffle.
     largest: Array
-    runs: Array
+    # The first bin of each observed run, the one after its last, and its mass.
+    starts: Array
+    stops: Array
+    masses: Array
 
 
-class Periods:
-    """Tests the distance between the means at each time, joined by cluster mass."""
+def find_clusters(
+    responses: Responses, undone: Sequence[Undone], contrasts: Sequence[Contrast]
+) -> list[Clusters]:
+    """Return the tests of one region: on the data as they are and, for all nodes, whitened.
 
-    def __init__(self, responses: Responses, undone: Sequence[Undone]) -> None:
-        self._responses = responses
-        self._factor = math.ceil(len(responses.times) / _MOST_TIMES)
-        data = series.binned(_undo(responses, undone), self._factor)
-        self._forms = [data]
-        if responses.is_power:
-            trend = series.without_trend(np.ones(data.shape[1]), series.trend_degree(data.shape[1]))
-            self._forms.insert(0, trend @ data)
-        weights = series.whitener(self._forms[0])
-        self._forms = [(form @ weights).transpose(1, 0, 2) for form in self._forms]
+    As they are, a broad and lasting difference shows best. Whitened, a brief one does that
+    is unlike the ways in which people differ anyway.
+    """
+    factor = math.ceil(2 * len(responses.times) / MOST_SAMPLES)
+    data = responses.steady
+    if data.shape[2] > MOST_PATTERNS // 2:
+        flat = series.unit(data).reshape(-1, data.shape[2])
+        data = data @ np.linalg.eigh(flat.T @ flat)[1][:, -MOST_PATTERNS // 2 :]
+    data = series.binned(_undo(data, responses.step, undone), factor)
+    forms = [(data, 1)]
+    if not isinstance(responses, Regional):
+        forms.append((data @ series.whitener(data), 2))
+    return [
+        _test(responses, contrast, contrast.of_units(form).transpose(1, 0, 2), factor, power)
+        for contrast in contrasts
+        for form, power in forms
+    ]
 
-    def test(self, contrast: Contrast) -> list[Clusters]:
-        """Return the test and, for magnitudes, a second one that says where its runs lie.
 
-        More noise raises magnitudes by a trend, so they are tested without theirs. But
-        taking a trend out spreads a true difference over all times.
-        """
-        responses, found = self._responses, []
-        for form in self._forms:
-            products = products_between(contrast, contrast.units @ form)
-            masses = self._masses(contrast, products)
-            if is_unbalanced(contrast):
-                # A small, noisy group makes longer runs than it does once shuffled among
-                # the rest. Flipping signs keeps each person's noise where it is.
-                flips = self._masses(_flipped(contrast), products)
-                tails = [_mean_of_tail(one.max(axis=0)[1:]) for one in (masses, flips)]
-                masses[:, 0] *= min(1, tails[0] / tails[1])
-            edges = np.flatnonzero(np.diff(masses[:, 0] > 0, prepend=False, append=False))
-            starts, stops, times = edges[::2], edges[1::2], responses.times
-            last = np.minimum(stops * self._factor, len(times)) - 1
-            runs = np.column_stack(
-                [times[starts * self._factor], times[last], masses[stops - 1, 0]]
-            )
-            found.append(Clusters(masses.max(axis=0), runs))
-        return found
-
-    def _masses(self, contrast: Contrast, products: Array) -> Array:
-        responses = self._responses
+def _test(
+    responses: Responses, contrast: Contrast, values: Array, factor: int, power: int
+) -> Clusters:
+    def masses_of(shuffled: Contrast) -> Array:
         # Where a magnitude is small it is mostly noise, whose least change would show.
-        z = vector_statistics(contrast, products, floor=float(responses.is_power))
+        z = vector_statistics(shuffled, values, floor=float(responses.is_power))
         if responses.is_power and responses.has_baseline:
-            z[responses.times[:: self._factor] < 0] = 0
-        return cluster_masses(z)
+            z[responses.times[::factor] < 0] = 0
+        return cluster_masses(z, power)
+
+    masses = masses_of(contrast)
+    if contrast.is_unbalanced:
+        # A small, noisy group makes longer runs than it does once shuffled among the rest.
+        # Flipping signs keeps each person's noise where it is.
+        tails = [
+            _mean_of_tail(one.max(axis=0)[1:]) for one in (masses, masses_of(_flipped(contrast)))
+        ]
+        masses[:, 0] *= min(1, tails[0] / tails[1])
+    edges = np.flatnonzero(np.diff(masses[:, 0] > 0, prepend=False, append=False))
+    starts, stops = edges[::2], edges[1::2]
+    largest = masses.max(axis=0)
+    return Clusters(
+        responses, contrast, values, factor, largest, starts, stops, masses[stops - 1, 0]
+    )
 
 
 def _flipped(contrast: Contrast) -> Contrast:
-    """Return the contrast with random signs in place of its random orders."""
-    orders = contrast.shuffles.orders[:_MOST_FLIPS]
-    unmoved = np.broadcast_to(orders[0], orders.shape)
-    return replace(contrast, shuffles=Shuffles(unmoved, False, 1 - 2 * (orders % 2)))
+    """Return the contrast with random signs in place of its own shuffles."""
+    shape = _MOST_FLIPS, len(contrast.weights)
+    signs = 1 - 2 * np.random.default_rng(0).integers(2, size=shape, dtype=np.int8)
+    return replace(
+        contrast, shuffles=Shuffles(np.broadcast_to(np.arange(shape[1]), shape), False, signs)
+    )
 
 
 def _mean_of_tail(values: Array) -> float:
-    return float(np.sort(values)[-max(len(values) // 20, 1) :].mean()) + 1e-12
+    return float(np.sort(values)[-max(int(NEGLIGIBLE * len(values)), 1) :].mean()) + 1e-12
 
 
-def significant_runs(tests: list[Clusters], pvalues: Array, alpha: float) -> list[list[float]]:
-    """Return the limits and the p-value of each, given those of the first test's runs."""
-    tested = np.column_stack([tests[0].runs[:, :2], pvalues])[pvalues <= alpha]
-    if len(tests) == 1 or not len(tested):
-        return tested.tolist()
-    largest, runs = tests[1]
-    located = []
-    for (tmin, tmax, _), own in zip(runs, tail_shares(largest, runs[:, 2]), strict=True):
-        overlaps = (tested[:, 0] <= tmax) & (tested[:, 1] >= tmin)
-        if own <= alpha and overlaps.any():
-            located.append([tmin, tmax, max(own, tested[overlaps, 2].min())])
-    return located or [tested[tested[:, 2].argmin()].tolist()]
-
-
-def _undo(responses: Responses, undone: Sequence[Undone]) -> Array:
+def _undo(data: Array, step: float, undone: Sequence[Undone]) -> Array:
     """Take out of each time what was fitted for the nearest windows."""
-    data, samples = responses.views[0], np.arange(len(responses.times))
+    samples = np.arange(data.shape[1])
     bounds = np.array([[one.window.start, one.window.stop - 1] for one in undone])
     outside = np.maximum(np.maximum(bounds[:, :1] - samples, samples - bounds[:, 1:]), 0)
     shares = 1 / (1 + outside) ** 2
     shares /= shares.sum(axis=0)
-    lags = np.transpose([one.lags for one in undone]) @ shares / responses.step
+    lags = np.transpose([one.lags for one in undone]) @ shares / step
     gains = np.exp(np.log(np.transpose([one.gains for one in undone])) @ shares)
-    if lags.any():
+    if np.abs(lags).max() > 1e-9:
         data = series.sample(series.splines_of(data), samples + lags)
     return data / gains.astype(np.float32)[..., None]

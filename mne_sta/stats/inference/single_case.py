@@ -1,168 +1,140 @@
 """One person, the last row, against controls: Crawford and Howell's t on each score."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import stats
 from scipy.optimize import brentq
 
+from ...components.constants import EDGE, FURTHEST, KNEE, MUCH_BETTER, RESOLUTION
+from ...components.scorer import Scorer
+from ...components.series import unit
 from ...utils.typing import Array
-from ..scores.scorer import Scorer
-from ..scores.series import unit
-from .effects import Scored, Topography
-from .terms import Contrast, Model, Shuffles, Term
-from .testing import Outcome, explain, window_weights
+from .effects import Scored, displacement
+from .naming import name_causes
+from .rows import Row, make_rows
+from .terms import Contrast, Term
+from .testing import Outcome
 
-# Scores that differ by less count as equal: in samples, as a log ratio, and for maps.
-_RESOLUTION = 0.02, 1e-3, 1e-2
-# A far lag is sought up to this share of the span, and must improve the match by this
-# share of a typical control's.
-_FURTHEST, _FAR_GAIN = 0.3, 0.4
-_LEAST_MATCH = 0.3
+_MOST_LAGS = 30
 
 
 @dataclass(frozen=True, eq=False)
 class CaseContrast(Contrast):
-    """The last row less the mean of the others, if it were to vary as they do."""
+    """The last row less what the others predict of it, if it were to vary as they do.
+
+    With covariates that is the test of Crawford, Garthwaite and Ryan.
+    """
+
+    # How many times the controls' variance the person's is, for being noisier.
+    inflation: float = 1.0
+
+    @cached_property
+    def degrees(self) -> float:
+        """The degrees of freedom of the controls' spread."""
+        return len(self.weights) - self.fitted.shape[1]
 
     @cached_property
     def shares(self) -> Array:
         """What each control's squared residual adds to the variance of that difference."""
-        count = len(self.weights) - 1
-        return np.append(np.full(count, (1 + 1 / count) / (count - 1)), 0)
-
-    @cached_property
-    def quantile(self) -> float:
-        """Half a 95% interval in standard errors."""
-        return float(stats.t.ppf(0.975, len(self.weights) - 2))
+        total = self.weights @ self.weights + self.inflation - 1
+        return np.append(np.full(len(self.weights) - 1, total / max(self.degrees, 1e-30)), 0)
 
 
-def case_model(n_controls: int) -> Model:
-    """Return the model of the controls and then one person."""
-    is_case = np.arange(n_controls + 1) == n_controls
-    ones, rows = np.ones((n_controls + 1, 1)), np.arange(n_controls + 1)
-    contrast = CaseContrast(
-        "person vs controls",
-        np.eye(n_controls + 1),
-        np.where(is_case, 1, -1 / n_controls),
-        ones / np.sqrt(len(ones)),
-        Shuffles(rows[None], False),
-        {"levels": [["group", "the controls", "this person"]], "numbers": []},
-    )
-    cells = ["controls"] * n_controls + ["person"]
-    term = Term(
-        "person", [contrast], ones, cells, {"group": cells}, tested="difference from the controls"
-    )
-    return Model([term], np.column_stack([ones, is_case]), rows, ~is_case)
-
-
-def crawford_howell(scores: Array, resolution: float = 0.0) -> float:
-    """Return t of the last score against the others."""
-    controls = scores[:-1]
-    spread = max(controls.std(ddof=1), resolution, 1e-300)
-    return float((scores[-1] - controls.mean()) / (spread * np.sqrt(1 + 1 / len(controls))))
-
-
-def percentiles(t: float, count: int) -> list[float]:
+def percentiles(contrast: Contrast, t: float) -> list[float]:
     """Return the share of the population below, and its interval (Crawford and Garthwaite)."""
+    count, degrees = 1 / (contrast.weights @ contrast.weights - 1), contrast.degrees
     seen = float(np.clip(t * np.sqrt(count + 1), -12 * np.sqrt(count), 12 * np.sqrt(count)))
 
     def excess(centre: float, level: float) -> float:
         # Far in its tails the noncentral t gives NaN.
-        return np.nan_to_num(stats.nct.cdf(seen, count - 1, centre), nan=centre < seen) - level
+        return np.nan_to_num(stats.nct.cdf(seen, degrees, centre), nan=centre < seen) - level
 
     reach = 10 + 2 * abs(seen)
     ends = [brentq(excess, seen - reach, seen + reach, (level,)) for level in (0.975, 0.025)]
     low, high = stats.norm.cdf(np.array(ends) / np.sqrt(count))
-    middle = stats.t.cdf(t, count - 1)
+    middle = stats.t.cdf(t, degrees)
     return [100 * middle, 100 * min(low, middle), 100 * max(high, middle)]
 
 
 def run_case(term: Term, windows: Sequence[Scored]) -> Outcome:
     """Test each window and effect, with Bonferroni's correction."""
-    (contrast,), count = term.contrasts, len(term.cells) - 1
-    weights = window_weights([one.scorer for one in windows])
-    starts = _far_lags(windows[0].scorer)
-    rows, scores = [], []
-    for scored, weight in zip(windows, weights / weights.sum(), strict=True):
-        window, lags = scored.scorer.window, scored.scorer.shifts
-        if np.array_equal(lags, windows[0].scorer.shifts):
-            lags = starts
-        else:
+    noise = np.nan_to_num(windows[0].scorer.responses.noise)
+    # How much of the controls' spread is noise is not known, so beyond the usual differences in
+    # noise all of it is taken to be.
+    usual = MUCH_BETTER * np.mean(noise[:-1] ** 2)
+    inflation = noise[-1] ** 2 / usual if noise[-1] ** 2 > usual > 0 else 1.0
+    contrast = replace(term.contrasts[0], inflation=inflation)  # type: ignore[call-arg]
+    rows, scores = make_rows(windows), []
+    total = sum(row.weight for row in rows)
+    firsts = {id(one.region): one.scorer for one in reversed(windows)}
+    starts = {key: _far_lags(scorer) for key, scorer in firsts.items()}
+    for scored in windows:
+        scorer, first, lags = scored.scorer, firsts[id(scored.region)], starts[id(scored.region)]
+        if not np.array_equal(scorer.shifts, first.shifts):
             lags = np.where(
-                scored.scorer.cosines(starts) > scored.scorer.cosines(lags), starts, lags
+                scorer.cosines(lags) > scorer.cosines(scorer.shifts), lags, scorer.shifts
             )
-        tests = _tests(scored, contrast, lags)
-        scores.append({effect: test[0] for effect, test in tests.items()})
-        for effect, (_, t, interval) in tests.items():
-            # Only a map that is further from the controls' than theirs is odd.
-            pvalue = (
-                stats.t.sf(t, count - 1)
-                if effect == "topography"
-                else 2 * stats.t.sf(abs(t), count - 1)
+        own = [row for row in rows if row.scored is scored]
+        scores.append(scored.scores() | _measure(own, contrast, lags))
+    for row in rows:
+        # Only a map that is further from the controls' than theirs is odd.
+        sides = 1 if row.effect == "topography" else 2
+        if np.isfinite(row.interval[0]):
+            row.pvalue = float(
+                sides * stats.t.sf(row.t if sides == 1 else abs(row.t), contrast.degrees)
             )
-            places = percentiles(t, count)
-            if not scored.scorer.has_response:
-                pvalue, interval, places = 1.0, [np.nan] * 3, [np.nan] * 3
-            corrected = min(1.0, pvalue * len(tests) / weight)
-            rows.append(
-                [window.name, window.tmin, window.tmax, effect, contrast.name, *interval]
-                + [0.0, pvalue, corrected, False, *places]
-            )
-    columns = (
-        "window tmin tmax effect contrast estimate ci_low ci_high explained pvalue "
-        "pvalue_corrected named percentile percentile_low percentile_high"
-    )
-    table = pd.DataFrame(rows, columns=columns.split())
-    table[["explained", "named"]] = explain(table, contrast, windows, [])
-    periods = pd.DataFrame(columns=["tmin", "tmax", "pvalue"], dtype=float).assign(contrast="")
-    return Outcome(float(table["pvalue_corrected"].min()), table, periods, scores)
+            row.corrected = min(1.0, row.pvalue * total / row.weight)
+    name_causes(rows, [])
+    return Outcome(min(row.corrected for row in rows), rows, [], scores)
 
 
 def _far_lags(scorer: Scorer) -> Array:
     """Return where each person starts from: at no lag, unless one matches far better."""
     responses = scorer.responses
-    reach, max_lag = np.ptp(responses.times) * _FURTHEST, responses.cohort.options.max_lag
-    count = min(int((reach if max_lag is None else min(reach, max_lag)) / scorer.width * 2), 30)
+    reach, max_lag = np.ptp(responses.times) * FURTHEST / 2, responses.cohort.options.max_lag
+    reach = reach if max_lag is None else min(reach, max_lag)
+    count = min(int(reach / scorer.width * 2), _MOST_LAGS)
     tried = np.arange(-count, count + 1) * scorer.width / 2
     cosines = np.array([scorer.cosines(scorer.shifts + lag) for lag in tried])
-    near = cosines[np.abs(tried) <= scorer.width / 2].max(axis=0)
-    is_far = cosines.max(axis=0) > near + _FAR_GAIN * np.median(near[:-1])
+    # A wave that is upside down is on time, though it matches its neighbour half a cycle away.
+    near = np.abs(cosines[np.abs(tried) <= scorer.width / 2]).max(axis=0)
+    is_far = cosines.max(axis=0) > near + EDGE * np.median(near[:-1])
     return scorer.shifts + np.where(is_far, tried[cosines.argmax(axis=0)], 0)
 
 
-def _tests(scored: Scored, contrast: Contrast, lags: Array) -> dict[str, tuple[Array, float, Any]]:
-    """Return for each effect the scores to show, t, and the estimate with its interval."""
+def _measure(rows: Sequence[Row], contrast: Contrast, lags: Array) -> dict[str, Array]:
+    """Fill in one window's rows, and return the scores to show."""
+    scored = rows[0].scored
     scorer, exponent = scored.scorer, scored.scorer.responses.exponent
+    is_upright = scorer.cosines(lags) > 0
     # A second step follows a delay of a wave's width. All take it, so that all vary alike.
     for _ in range(2):
-        lags = lags + np.clip(scorer.score(lags).lags, -scorer.width, scorer.width)
-    latencies = lags - lags[:-1].mean()
-    latency = crawford_howell(latencies, _RESOLUTION[0] * scorer.responses.step)
-
-    # Noise cannot make a response smaller, but a larger one must also match the controls'.
-    sizes = np.log(scorer.sizes(lags)) / exponent
-    sizes -= sizes[:-1].mean()
-    amplitude = crawford_howell(sizes, _RESOLUTION[1])
-    if amplitude > 0:
-        gains = scorer.score(lags).gains
-        matched = np.log(np.maximum(gains / abs(np.median(gains[:-1])), _LEAST_MATCH)) / exponent
-        amplitude = float(np.clip(crawford_howell(matched, _RESOLUTION[1]), 0, amplitude))
-        sizes[-1] = np.clip(matched[-1] + np.median(sizes[:-1]), 0, sizes[-1])
-
-    return {
-        "latency": (latencies, latency, contrast.interval(latencies)),
-        "amplitude": (scorer.level * np.exp(sizes), amplitude, np.exp(contrast.interval(sizes))),
-        "topography": (
-            Topography.scores(scored),
-            crawford_howell(_map_distances(scored, lags), _RESOLUTION[2]),
-            Topography.interval(scored, contrast),
-        ),
-    }
+        lags = lags + is_upright * np.clip(scorer.score(lags).lags, -scorer.width, scorer.width)
+    gains = scorer.score(lags).gains
+    # Like a logarithm for a clear wave, and linear for one that noise could take to zero.
+    knee = abs(np.median(gains[:-1])) * KNEE or 1.0
+    values = {"latency": lags - lags[:-1].mean(), "amplitude": np.arcsinh(gains / knee)}
+    for row in rows:
+        row.contrast = contrast
+        row.values = values[row.effect] if row.effect in values else _map_distances(scored, lags)
+        least = RESOLUTION * (scorer.responses.step if row.effect == "latency" else 1)
+        row.t = contrast.t(row.values, least)
+        if not scorer.has_response or not (is_upright[-1] or row.effect != "latency"):
+            continue
+        row.interval = contrast.interval(row.values)
+        if row.effect == "amplitude":
+            own = row.values[-1]
+            # The person's gain, over those that the controls predict and their limits.
+            ends = np.sinh(own - row.interval)
+            ratios = np.maximum(np.sinh(own), 0) / np.where(ends > 0, ends, np.nan)
+            row.interval = np.nan_to_num(ratios, nan=np.inf) ** (1 / exponent)
+        elif row.effect == "topography":
+            row.interval = displacement(scored.points, contrast)
+    roots = np.sign(gains) * np.abs(gains) ** (1 / exponent)
+    return {"latency": values["latency"], "amplitude": scorer.level * roots}
 
 
 def _map_distances(scored: Scored, lags: Array) -> Array:
@@ -170,11 +142,9 @@ def _map_distances(scored: Scored, lags: Array) -> Array:
     others = 1 - np.eye(len(lags))
     others[:, -1] = 0
     others /= others.sum(axis=1, keepdims=True)
-    if scored.displacements.are_focal:
-        squares = scored.displacements.squares
-        own = (others * squares).sum(axis=1) - ((others @ squares) * others).sum(axis=1) / 2
+    if scored.displacements is not None and scored.displacements.are_focal:
         # In tenths of a metre, of which the resolution is a millimetre.
-        return 10 * np.sqrt(np.maximum(own, 0))
+        return np.sqrt(10 * np.linalg.norm(scored.points - others @ scored.points, axis=1))
     rests = []
     for half in scored.scorer.half_maps(lags):
         usual = unit(others @ half)

@@ -9,39 +9,39 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import stats
 
+from ...components.constants import CLUSTER_Z, MOST_SOURCES, NEGLIGIBLE
 from ...utils.typing import Array
 from .terms import Contrast
 
-_MOST_VALUES = 4_000_000
+_MOST_VALUES = 500_000
 # Closer than this, two statistics differ by rounding alone.
 _TIE = 1e-5
-_TAIL_SHARE, _LEAST_TAIL = 0.05, 8
-_CLUSTER_Z = 1.5
-_UNBALANCED = 1.3
 
 
-def scalar_statistics(contrast: Contrast, rows: Array, resolution: float) -> Array:
-    """Return Welch's t squared, by the method of Freedman and Lane.
+def t_statistics(contrast: Contrast, values: Array, resolution: float) -> Array:
+    """Return Welch's t for each column of the units' values, as (columns, shuffles).
 
-    Where people do not vary, as in a simulation, a difference under ``resolution`` would
-    be significant and yet mean nothing, so it counts as none.
+    The shuffles are Freedman and Lane's. A difference under ``resolution`` counts as none.
     """
-    values = contrast.units @ rows
-    moved = contrast.shuffles.of_values(values - contrast.nuisance @ (contrast.nuisance.T @ values))
-    estimates = moved @ contrast.weights
-    variances = contrast.residuals(moved.T).T ** 2 @ contrast.shares
-    least = resolution / np.ptp(contrast.direction)
-    found = np.where(np.abs(estimates) > least, estimates**2 / (variances + (least / 10) ** 2), 0)
-    if is_unbalanced(contrast):
-        found[0] = min(found[0], _as_welch_allows(contrast, values, found))
-    return found
-
-
-def is_unbalanced(contrast: Contrast) -> bool:
-    """Say whether some units weigh so much more that shuffles may not stand for them."""
-    sizes = np.abs(contrast.weights)
-    sizes = sizes[sizes > 1e-3 * sizes.max()]
-    return bool(not contrast.shuffles.exact and sizes.max() > _UNBALANCED * sizes.min())
+    values, shuffles = contrast.without_nuisance(values), contrast.shuffles
+    least, size = resolution / np.ptp(contrast.direction), np.linalg.norm(contrast.weights)
+    found = []
+    for part in shuffles.batches(_MOST_VALUES // contrast.fitted.size):
+        shares = contrast.shares[shuffles.orders[part]]
+        fitted = np.array([shuffles.of_weights(column, part) for column in contrast.fitted.T])
+        slopes, weighted = fitted @ values, shares * fitted
+        products = weighted.transpose(1, 0, 2) @ fitted.transpose(1, 2, 0)
+        fits = (products @ slopes.transpose(1, 0, 2)).transpose(1, 0, 2)
+        variances = shares @ values**2 + (slopes * (fits - 2 * weighted @ values)).sum(axis=0)
+        estimates = size * slopes[-1]
+        errors = np.sqrt(np.maximum(variances, 0) + (least / 10) ** 2)
+        found.append(np.where(np.abs(estimates) > least, estimates / errors, 0))
+    t = np.ascontiguousarray(np.vstack(found).T)
+    if contrast.is_unbalanced:
+        for own, column in zip(t, values.T, strict=True):
+            allowed = np.sqrt(max(_as_welch_allows(contrast, column, own**2), 0))
+            own[0] = np.clip(own[0], -allowed, allowed)
+    return t
 
 
 def _as_welch_allows(contrast: Contrast, values: Array, statistics: Array) -> float:
@@ -54,68 +54,64 @@ def _as_welch_allows(contrast: Contrast, values: Array, statistics: Array) -> fl
     squares = contrast.residuals(values) ** 2 / freedom
     variances = np.maximum(squares - contrast.residuals(squares), squares.mean() / 100 + 1e-100)
     parts = contrast.weights**2 * variances
-    pvalue = stats.f.sf(statistics[0], 1, parts.sum() ** 2 / (parts**2 / freedom).sum())
+    # A few people who agree by chance would pass for a quiet group, with many degrees of freedom.
+    degrees = min(parts.sum() ** 2 / (parts**2 / freedom).sum(), contrast.degrees)
+    pvalue = stats.f.sf(statistics[0], 1, degrees)
     others = np.sort(statistics[1:])
-    if pvalue * len(others) >= 1:
+    if pvalue * len(others) >= 1 or len(others) < 2:
         return float(np.quantile(others, 1 - pvalue))
-    tail = others[-max(int(_TAIL_SHARE * len(others)), 2) :]
+    tail = others[-max(int(NEGLIGIBLE * len(others)), 2) :]
     return float(others[-1] - (tail.mean() - tail[0]) * np.log(pvalue * len(others) + 1e-300))
 
 
-def products_between(contrast: Contrast, values: Array) -> Array:
-    """Return the products of the residuals of each two units, for a stack of (units, features).
+def vector_statistics(contrast: Contrast, values: Array, floor: float = 0.0) -> Array:
+    """Return the z of the squared distance between means, net of noise (Chen and Qin).
 
-    A unit's product with itself holds its noise, which centring would spread to all
-    others. So it is set to the value that leaves no trace (U-centring).
+    ``values`` is (stack, units, features), and the result (stack, shuffles). ``floor`` adds
+    that much of the median layer's variance to every layer's.
     """
-    rest = np.eye(len(contrast.weights)) - contrast.nuisance @ contrast.nuisance.T
-    unmix = np.linalg.pinv(rest**2, 1e-8, hermitian=True)
-    upper = np.triu_indices(len(rest), 1)
-    products = np.empty((len(values), len(upper[0])))
-    for row, one in zip(products, values, strict=True):
-        residuals = rest @ one
-        gram = residuals @ residuals.T
-        gram -= (rest * (unmix @ gram.diagonal())) @ rest
-        # What is left may be nothing but rounding, which would pass for a difference.
-        row[:] = gram[upper] * (np.abs(gram).max() > 1e-9 * (one**2).sum(axis=1).max())
-    return (products / (np.abs(products).max() or 1)).astype(np.float32)
-
-
-def vector_statistics(contrast: Contrast, products: Array, floor: float = 0.0) -> Array:
-    """Return the z of each squared distance between means, net of noise (Chen and Qin).
-
-    ``floor`` adds that much of the median row's variance to every row's.
-    """
-    first, second = np.triu_indices(len(contrast.weights), 1)
+    rest = contrast.without_nuisance(values.astype(float))
+    scale = np.abs(rest).max()
+    # What is left may be nothing but rounding, which would pass for a difference.
+    if not scale > 1e-5 * np.abs(values).max():
+        return np.zeros((len(values), len(contrast.shuffles.orders)))
+    rest /= scale
+    squares = (rest**2).sum(axis=2)
+    # A unit's product with itself holds its noise, which centring spreads to all others.
+    noise = (contrast.unmixing @ squares.T).astype(np.float32)
+    # The mean squared product of each unit with the others.
+    spread = ((rest @ (rest.transpose(0, 2, 1) @ rest)) * rest).sum(axis=2) - squares**2
+    spread = np.maximum(spread / (rest.shape[1] - 1), 0)
+    spread += floor * np.median(spread.mean(axis=1)) + 1e-12 * spread.max() + 1e-30
+    spread = (spread / np.sqrt(spread.mean(axis=1, keepdims=True))).T.astype(np.float32)
+    flat = rest.transpose(1, 2, 0).reshape(rest.shape[1], -1).astype(np.float32)
     weights = (contrast.weights / np.abs(contrast.weights).max()).astype(np.float32)
-    squares, found = products**2, []
-    if floor:
-        squares += floor * np.median(squares.mean(axis=1))
-    size = max(16, _MOST_VALUES // len(first))
-    for start in range(0, len(contrast.shuffles.orders), size):
-        moved = np.ascontiguousarray(
-            contrast.shuffles.of_weights(weights, slice(start, start + size)).T, np.float32
-        )
-        pairs = moved[first] * moved[second]
-        totals = products @ pairs
-        pairs *= pairs
-        found.append(totals / np.sqrt(squares @ pairs + 1e-35))
-    return np.hstack(found).astype(float)
+    nuisance, found = contrast.nuisance.astype(np.float32), []
+    for part in contrast.shuffles.batches(max(_MOST_VALUES // flat.shape[1], len(flat) // 2)):
+        moved = contrast.shuffles.of_weights(weights, part).astype(np.float32)
+        sums = (moved @ flat).reshape(len(moved), -1, len(values))
+        own = (moved - (moved @ nuisance) @ nuisance.T) ** 2
+        totals, moved = np.einsum("pft,pft->pt", sums, sums) - own @ noise, moved**2
+        variances = 2 * ((moved @ spread) ** 2 - moved**2 @ spread**2)
+        found.append(totals / np.sqrt(np.maximum(variances, 1e-30)))
+    return np.ascontiguousarray(np.vstack(found).T)
 
 
-def cluster_masses(z: Array) -> Array:
+def cluster_masses(z: Array, power: int) -> Array:
     """Return for (times, shuffles) the mass that each run of high values has gathered so far."""
-    # Squared, or a brief wave would be outweighed by long runs of slow noise.
-    excess = np.maximum(z - _CLUSTER_Z, 0) ** 2
-    total = np.cumsum(excess, axis=0)
-    return total - np.maximum.accumulate(np.where(excess > 0, 0, total), axis=0)
+    masses = np.maximum(z - CLUSTER_Z, 0) ** power
+    for time in range(1, len(masses)):
+        masses[time] += masses[time - 1] * (masses[time] > 0)
+    return masses
 
 
 def tail_shares(statistics: Array, values: Array | None = None) -> Array:
     """Return the share of the statistics that are at least as large as each value."""
-    values = statistics if values is None else values
-    below = np.searchsorted(np.sort(statistics), values - _TIE * np.abs(values))
-    return (len(statistics) - below) / len(statistics)
+    return _shares(np.sort(statistics), statistics if values is None else values)
+
+
+def _shares(ordered: Array, values: Array) -> Array:
+    return 1 - np.searchsorted(ordered, values - _TIE * np.abs(values)) / len(ordered)
 
 
 def smooth_tail_shares(statistics: Array, values: Array | None = None) -> Array:
@@ -124,33 +120,41 @@ def smooth_tail_shares(statistics: Array, values: Array | None = None) -> Array:
     By rank alone each test has one shuffle at its least p-value, and these tie: the
     corrected p-value could never fall below their number over that of the shuffles.
     """
-    values = statistics if values is None else values
-    ordered = np.sort(statistics)
-    n_tail = min(max(int(_TAIL_SHARE * len(ordered)), _LEAST_TAIL), len(ordered) // 2)
-    start = ordered[-n_tail - 1]
+    if values is None:
+        order = np.argsort(statistics)
+        values, ordered, shares = statistics, statistics[order], np.empty(len(order))
+        shares[order] = _shares(ordered, ordered)
+    else:
+        ordered = np.sort(statistics)
+        shares = _shares(ordered, values)
+    n_tail = min(max(int(NEGLIGIBLE * len(ordered)), MOST_SOURCES), len(ordered) // 2)
+    start = float(ordered[-n_tail - 1])
     tail = ordered[ordered > start + _TIE * abs(start)] - start
-    shares = tail_shares(statistics, values)
-    if not len(tail):
-        return shares
-    curve = len(tail) / len(ordered) * np.exp(-np.maximum(values - start, 0) / tail.mean())
-    return np.where(values > start + _TIE * abs(start), curve, shares)
+    if len(tail):
+        high = values > start + _TIE * abs(start)
+        excess = (values[high].astype(float) - start) / tail.mean()
+        shares[high] = len(tail) / len(ordered) * np.exp(-excess)
+    return shares
 
 
 class Family:
     """Tests that are corrected together, by the least of their weighted p-values.
 
-    Judging that against its own value in each shuffle is valid however they are related.
+    Judging that against its own value in each shuffle is valid however they are related
+    (Westfall and Young). The weights are scaled to sum to 1.
     """
 
     def __init__(self, tests: Sequence[tuple[Array, float]]) -> None:
-        self._least = np.min([smooth_tail_shares(test) / weight for test, weight in tests], axis=0)
-        self.pvalue = float(self._share(self._least[:1])[0])
+        self._total = sum(weight for _, weight in tests)
+        self.least = self._total * np.min([smooth_tail_shares(x) / w for x, w in tests], axis=0)
 
     def corrected(self, test: Array, weight: float, values: Array | None = None) -> Array:
         """Return the corrected p-value of the observed statistic, or of these values."""
         values = test[:1] if values is None else values
-        found = self._share(smooth_tail_shares(test, values) / weight)
+        found = share_below(self.least, self._total * smooth_tail_shares(test, values) / weight)
         return np.maximum(found, tail_shares(test, values))
 
-    def _share(self, values: Array) -> Array:
-        return (self._least <= values[:, None] * (1 + 1e-3)).mean(axis=1)
+
+def share_below(least: Array, values: Array) -> Array:
+    """Return the share of the shuffles whose least weighted p-value is at most each value."""
+    return (least <= values[:, None] * (1 + 1e-3)).mean(axis=1)

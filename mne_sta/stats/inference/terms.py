@@ -1,14 +1,16 @@
 """What is asked of the scores: contrasts, with the shuffles that their design allows."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy import stats
+from scipy import sparse, stats
 
+from ...components.constants import ALPHA, MUCH_BETTER
 from ...utils.typing import Array
-from ..design import Design, basis
+from ..design import residual_basis
 
 
 class Shuffles(NamedTuple):
@@ -24,12 +26,10 @@ class Shuffles(NamedTuple):
         moved = weights[self.orders[part]]
         return moved if self.signs is None else moved * self.signs[part]
 
-    def of_values(self, values: Array) -> Array:
-        """Return the values as the unmoved weights meet them in each arrangement."""
-        moved = np.empty(self.orders.shape)
-        signed = values if self.signs is None else values * self.signs
-        np.put_along_axis(moved, self.orders, signed, axis=1)
-        return moved
+    def batches(self, size: int) -> Iterator[slice]:
+        """Yield runs of about so many arrangements."""
+        size = max(size, 16)
+        return (slice(start, start + size) for start in range(0, len(self.orders), size))
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ class Contrast:
     @cached_property
     def fitted(self) -> Array:
         """A basis of the whole model of the units."""
-        return np.column_stack([self.nuisance, self.weights / np.linalg.norm(self.weights)])
+        return np.column_stack([self.nuisance, self.weights / (np.linalg.norm(self.weights) or 1)])
 
     @cached_property
     def shares(self) -> Array:
@@ -70,12 +70,68 @@ class Contrast:
         return self.weights**2 / np.where(freedom > 1e-9, freedom, np.inf)
 
     @cached_property
-    def quantile(self) -> float:
-        """Half a 95% interval in standard errors, by Bell and McCaffrey's degrees of freedom."""
-        spread = self.residuals(np.eye(len(self.weights))) * np.sqrt(
-            np.outer(self.shares, self.shares)
+    def degrees(self) -> float:
+        """Bell and McCaffrey's degrees of freedom: few, if few units carry the estimate."""
+        leverages, shares = (self.fitted**2).sum(axis=1), self.shares
+        squares = (
+            shares**2 @ (1 - 2 * leverages) + (((self.fitted.T * shares) @ self.fitted) ** 2).sum()
         )
-        return float(stats.t.ppf(0.975, np.trace(spread) ** 2 / max((spread**2).sum(), 1e-300)))
+        return max(float((shares @ (1 - leverages)) ** 2 / max(squares, 1e-300)), 1.0)
+
+    @cached_property
+    def quantile(self) -> float:
+        """Half a 95% interval, in standard errors."""
+        return float(stats.t.isf(ALPHA / 2, self.degrees))
+
+    @cached_property
+    def is_within(self) -> bool:
+        """Whether each unit is a person's contrast with themselves."""
+        return bool(abs(self.units[0].sum()) < 1e-6 * np.abs(self.units[0]).sum())
+
+    @cached_property
+    def is_unbalanced(self) -> bool:
+        """Whether some units weigh so much more that swapping them may not do."""
+        sizes = np.abs(self.weights)
+        sizes = sizes[sizes > 1e-3 * sizes.max()]
+        # A flip of signs leaves each unit's spread where it is.
+        return self.shuffles.signs is None and bool(sizes.max() > MUCH_BETTER * sizes.min())
+
+    @property
+    def unmixing(self) -> Array:
+        """What gives each unit's own variance from the squared residuals of the nuisance."""
+        return _unmixing(self.nuisance.tobytes(), self.nuisance.shape)
+
+    def of_units(self, rows: Array) -> Array:
+        """Return each unit's value from those of the rows, along the first axis."""
+        return (self._sparse_units @ rows.reshape(len(rows), -1)).reshape(-1, *rows.shape[1:])
+
+    @cached_property
+    def _sparse_units(self) -> Any:
+        return sparse.csr_array(self.units)
+
+    def without_nuisance(self, values: Array) -> Array:
+        """Return what the rest of the model leaves of the units' values."""
+        return values - self.nuisance @ (self.nuisance.T @ values)
+
+    def given(self, covariates: Array) -> Self:
+        """Return the contrast with these values of the units held fixed too."""
+        rest = self.without_nuisance(covariates.reshape(len(self.weights), -1))
+        extra = residual_basis(
+            rest / np.maximum(np.linalg.norm(rest, axis=0), 1e-300), self.nuisance
+        )
+        column = self.weights / (self.weights @ self.weights)
+        column = column - extra @ (extra.T @ column)
+        weights = column / max(column @ column, 1e-300)
+        return replace(self, weights=weights, nuisance=np.hstack([self.nuisance, extra]))
+
+    def t(self, values: Array, resolution: float = 0.0) -> float:
+        """Return the estimate from the units' values over its standard error."""
+        if self.fitted.shape[1] >= len(values):
+            return 0.0
+        error = np.sqrt(self.shares @ self.residuals(values) ** 2)
+        return float(
+            self.weights @ values / max(error, resolution, 1e-6 * np.abs(values).max(), 1e-300)
+        )
 
     def residuals(self, values: Array) -> Array:
         """Return what the whole model leaves of the units' values."""
@@ -83,7 +139,7 @@ class Contrast:
 
     def estimate(self, rows: Array) -> tuple[Any, Any]:
         """Return the estimate from each column of the rows, and its variance."""
-        values = self.units @ rows
+        values = self.of_units(rows)
         return self.weights @ values, self.shares @ self.residuals(values) ** 2
 
     def interval(self, rows: Array) -> Array:
@@ -118,6 +174,10 @@ class Term:
     is_paired: bool = False
     # What a finding of it is called, if not its effect.
     tested: str = ""
+    # The variables that are tested within people.
+    within: tuple[str, ...] = ()
+    # If people's difference waves can be compared: the model of those, and the rest of it.
+    of_differences: tuple[Array, Array] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,38 +189,16 @@ class Model:
     people: Array
     # The rows that the windows and the templates come from.
     reference: Array
+    # How each variable was understood, and what could not be tested.
+    descriptions: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
+    # The strata within which rows are permuted as people of their own.
+    blocks: Array | None = None
 
 
-def group_model(design: Design, shuffles: Shuffles, name: str, tested: str = "") -> Model:
-    """Return the model of one factor, with strata and covariates."""
-    n_rows = len(design.codes)
-    contrasts = []
-    for pair in design.pairs:
-        first, second = (design.levels[k] for k in pair)
-        weights = design.contrast(pair)
-        together = design.members[:, pair].sum(axis=1)
-        nuisance = basis(design.nuisance, np.delete(design.members, pair, axis=1), together)
-        words = {"levels": [[name, str(first), str(second)]], "numbers": []}
-        contrasts.append(
-            Contrast(f"{second} vs {first}", np.eye(n_rows), weights, nuisance, shuffles, words)
-        )
-    # A stratum with no two rows of one group is a person in several conditions.
-    is_paired = design.has_strata and (design.blocks.T @ design.members).max() == 1
-    others = np.column_stack([np.ones(n_rows), *design.covariates.values()])
-    return Model(
-        [
-            Term(
-                name,
-                contrasts,
-                others,
-                design.groups,
-                {name: design.groups},
-                is_paired,
-                is_paired,
-                tested,
-            )
-        ],
-        np.column_stack([others, design.members]),
-        design.blocks.argmax(axis=1) if is_paired else np.arange(n_rows),
-        np.ones(n_rows, bool),
+@lru_cache(4)
+def _unmixing(data: bytes, shape: tuple[int, int]) -> Array:
+    nuisance = np.frombuffer(data).reshape(shape)
+    return np.linalg.pinv(
+        (np.eye(len(nuisance)) - nuisance @ nuisance.T) ** 2, 1e-8, hermitian=True
     )

@@ -1,133 +1,108 @@
-"""Test a term in all windows at once, and put the outcome in a table."""
+"""Test a term in all regions and windows at once."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
+from scipy import stats
 
+from ...components.constants import ALPHA, CLEAR, CLUSTER_SHARE, MINOR
 from ...utils.typing import Array
-from ..scores.scorer import Scorer
-from ..scores.windows import WHOLE
-from .effects import EFFECTS, Scored
-from .explained import split_difference
-from .naming import ALPHA, name_causes, shares_of
-from .periods import Periods, Undone, significant_runs
-from .statistics import Family, smooth_tail_shares, tail_shares
-from .terms import Contrast, Term
+from .clusters import Period, significant_periods
+from .effects import Scored
+from .naming import name_causes
+from .periods import Clusters, Undone, find_clusters
+from .rows import Row, make_rows, run_tests
+from .statistics import Family, share_below, tail_shares
+from .terms import Term
 
-# How the risk of a false finding is shared out. People differ more in amplitude than in
-# timing or shape, and whole fields far more, so between people it is the hardest to show.
-_WITHIN = {"latency": 0.32, "amplitude": 0.31, "topography": 0.32, "periods": 0.05}
-_BETWEEN_FOCAL = {"latency": 0.26, "amplitude": 0.44, "topography": 0.26, "periods": 0.04}
-_BETWEEN_FIELDS = {"latency": 0.18, "amplitude": 0.68, "topography": 0.08, "periods": 0.06}
-_LEAST_PRESENT, _MOST_LOST = 2.0, 0.3
+NO_EFFECT = {"latency": 0.0, "amplitude": 1.0}
 
 
 class Outcome(NamedTuple):
     """What was found for one term."""
 
     pvalue: float
-    components: pd.DataFrame
-    periods: pd.DataFrame
+    rows: list[Row]
+    periods: list[Period]
     # For each window, each row's score on each effect.
     scores: list[dict[str, Array]]
+    # For each shuffle, the least weighted p-value of the rows; and of rows and clusters together.
+    nulls: tuple[Array, Array] | None = None
 
 
 def run_term(term: Term, windows: Sequence[Scored]) -> Outcome:
-    """Test each window, effect and contrast, and each period. The whole span comes first."""
-    rows, tests = [], []
-    between = _BETWEEN_FOCAL if windows[0].displacements.are_focal else _BETWEEN_FIELDS
-    weights = _WITHIN if term.is_within else between
-    for scored, share in zip(windows, window_weights([one.scorer for one in windows]), strict=True):
-        window = scored.scorer.window
-        for name, effect in EFFECTS.items():
-            for contrast in term.contrasts:
-                row: dict[str, Any] = {"window": window.name, "tmin": window.tmin}
-                row |= {"tmax": window.tmax, "effect": name, "contrast": contrast.name}
-                interval, test = np.full(3, np.nan), np.zeros(len(contrast.shuffles.orders))
-                if scored.scorer.has_response:
-                    test = _joined(effect.statistics(scored, contrast))
-                    if name == "amplitude" or _is_on_both_sides(scored, contrast):
-                        interval = effect.interval(scored, contrast)
-                rows.append(
-                    row | dict(zip(("estimate", "ci_low", "ci_high"), interval, strict=True))
-                )
-                tests.append((test, weights[name] * share))
-    undone = [Undone(one.scorer.window, one.all_lags, one.gains) for one in windows[1:] or windows]
-    periods = Periods(windows[0].scorer.responses, undone)
-    clusters = [periods.test(contrast) for contrast in term.contrasts]
-    period_weight = weights["periods"] * min(len(windows), 2)
-    family = Family([*tests, *((forms[0].largest, period_weight) for forms in clusters)])
+    """Test each window, effect and contrast, and each cluster.
 
-    table = pd.DataFrame(rows).assign(
-        explained=0.0,
-        pvalue=[tail_shares(test, test[:1])[0] for test, _ in tests],
-        pvalue_corrected=[family.corrected(*test)[0] for test in tests],
-        named=False,
-    )
-    found = []
-    for contrast, forms in zip(term.contrasts, clusters, strict=True):
-        pvalues = family.corrected(forms[0].largest, period_weight, forms[0].runs[:, 2])
-        runs = significant_runs(forms, pvalues, ALPHA)
-        found += [[*run, contrast.name] for run in runs]
-        own = table["contrast"] == contrast.name
-        table.loc[own, ["explained", "named"]] = explain(table[own], contrast, windows, runs)
-    stretches = pd.DataFrame(found, columns=["tmin", "tmax", "pvalue", "contrast"])
-    stretches = stretches.astype(dict.fromkeys(stretches.columns[:3], float))
-    scores = [{name: effect.scores(one) for name, effect in EFFECTS.items()} for one in windows]
-    return Outcome(family.pvalue, table, stretches, scores)
+    Rows and clusters are two views of one difference. Their joint test says whether there is
+    any; if so, each is corrected among its own kind (a closed test).
+    """
+    rows = make_rows(windows)
+    run_tests(rows)
+    clusters = _cluster_tests(term, windows)
+    waves = Family([(row.test, row.weight) for row in rows])
+    periods = Family([(test.largest, weight) for test, weight in clusters])
+    least = np.minimum(waves.least / (1 - CLUSTER_SHARE), periods.least / CLUSTER_SHARE)
+    pvalue = float(share_below(least, least[:1])[0])
+    for row in rows:
+        row.pvalue = float(tail_shares(row.test, row.test[:1])[0])
+        if row.pvalue < 1:
+            row.corrected = max(float(waves.corrected(row.test, row.weight)[0]), pvalue)
+        row.interval = row.scored.interval(row.effect, row.contrast)
+        reconcile(row)
+    found = significant_periods(clusters, periods, pvalue)
+    for contrast in term.contrasts:
+        name_causes(
+            [row for row in rows if row.contrast.name == contrast.name],
+            [one for one in found if one.contrast is contrast],
+        )
+    return Outcome(pvalue, rows, found, [one.scores() for one in windows], (waves.least, least))
 
 
-def window_weights(scorers: Sequence[Scorer]) -> Array:
-    """Give the whole span as much as all waves together, and larger waves more than small."""
-    sizes = np.array([scorer.energy for scorer in scorers[1:]]) + 1e-30
-    return np.concatenate([[1.0], 0.75 * sizes / sizes.sum() + 0.25 / max(len(sizes), 1)])
+def reconcile(row: Row) -> None:
+    """Let a row claim no more than both its test and its estimate show.
+
+    The test is blind to the groups. The estimate is made with the other effects undone, so
+    each can be misled where the other is not.
+    """
+    estimate, low, high = row.interval
+    if np.isnan(estimate):
+        row.corrected = 1.0
+    elif row.effect == "topography":
+        row.interval[1] *= row.pvalue < MINOR
+    elif low <= NO_EFFECT[row.effect] <= high:
+        row.corrected = max(row.corrected, _pvalue_of(row))
+    elif row.pvalue > MINOR:
+        # The fit has followed chance. Its interval is widened to that of the test.
+        linear = np.log(estimate) if row.effect == "amplitude" else estimate
+        ratio = stats.norm.isf(ALPHA / 2) / max(stats.norm.isf(row.pvalue / 2), 1e-300)
+        ends = linear + abs(linear) * np.array([-1, 1]) * (ratio if ratio < 1 / ALPHA else np.inf)
+        with np.errstate(over="ignore"):
+            row.interval[1:] = np.exp(ends) if row.effect == "amplitude" else ends
+    elif row.effect == "latency" and row.corrected <= ALPHA and not row.is_whole:
+        # A delay moves the rise and the fall. A wave that is added to one of them does not.
+        row.corrected = 1.0 if row.parts.lopsidedness > CLEAR else row.corrected
 
 
-def _joined(tests: list[Array]) -> Array:
-    """Make one test of several, by the least of their p-values."""
-    if len(tests) == 1:
-        return tests[0]
-    return -np.log(np.min([smooth_tail_shares(test) for test in tests], axis=0) + 1e-300)
+def _pvalue_of(row: Row) -> float:
+    """Return the p-value that goes with an interval that holds no effect."""
+    with np.errstate(divide="ignore"):
+        estimate, *ends = np.log(row.interval) if row.effect == "amplitude" else row.interval
+    reach = abs(ends[int(estimate < 0)] - estimate)
+    t = row.contrast.quantile * abs(estimate) / reach if reach > 0 else 0.0
+    return max(float(2 * stats.t.sf(t, row.contrast.degrees)), np.nextafter(ALPHA, 1))
 
 
-def _is_on_both_sides(scored: Scored, contrast: Contrast) -> bool:
-    """Say whether neither side lacks the wave. What is not there has no latency and no map."""
-    window, responses = scored.scorer.window, scored.scorer.responses
-    step, last = responses.step, len(responses.times) - 1
-    for side in contrast.of_rows, -contrast.of_rows:
-        rows = side > 1e-3 * side.max()
-        gains = scored.fit.gains[rows]
-        error = gains.std() / np.sqrt(max(len(gains) - 1, 1))
-        if gains.mean() < min(_LEAST_PRESENT * error, 0.5):
-            return False
-        # A slope at the end of the span is no wave, and matches by sliding out of the data.
-        places = np.arange(window.start, window.stop) + scored.fit.lags[rows].mean() / step
-        lost = np.mean((places < -0.5) | (places > last + 0.5))
-        if window.name != WHOLE and lost > _MOST_LOST:
-            return False
-    return True
-
-
-def explain(
-    table: pd.DataFrame, contrast: Contrast, windows: Sequence[Scored], periods: list[list[float]]
-) -> pd.DataFrame:
-    """Return ``explained`` and ``named`` for the rows of one contrast."""
-    lags = table[table["effect"] == "latency"].set_index("window")["estimate"].fillna(0)
-    parts = {}
-    for one, (name, lag) in zip(windows, lags.items(), strict=True):
-        # A delay of everything may have carried a wave out of its window.
-        least = one.scorer.width / 2 / np.ptp(contrast.direction)
-        tried = {lag, *([lags.iloc[0]] if abs(lags.iloc[0]) > least else [])}
-        splits = [split_difference(one.scorer, contrast, one.fit, each) for each in tried]
-        # Undoing a long lag of this wave alone draws its neighbours in.
-        if abs(lag) > least and not one.scorer.shifts.any():
-            splits.append(split_difference(one.scorer, contrast, one.fit, lag, is_confined=True))
-        parts[name] = max(splits, key=lambda split: split.latency)
-    maps = table[table["effect"] == "topography"].set_index("window")["pvalue_corrected"]
-    shares = {name: shares_of(one, maps[name] <= ALPHA) for name, one in parts.items()}
-    keys = zip(table["window"], table["effect"], strict=True)
-    table = table.assign(explained=[shares[window][effect] for window, effect in keys])
-    table["explained"] *= table["estimate"].notna()
-    return table.assign(named=name_causes(table, parts, periods))[["explained", "named"]]
+def _cluster_tests(term: Term, windows: Sequence[Scored]) -> list[tuple[Clusters, float]]:
+    """Return the tests over time with their weights: half for all nodes, half for the regions."""
+    by_region: dict[int, list[Scored]] = {}
+    for one in windows:
+        if one.origin is None:
+            by_region.setdefault(id(one.region), []).append(one)
+    tests = []
+    for own in by_region.values():
+        undone = [Undone(one.window, one.all_lags, one.gains) for one in own[1:] or own]
+        weight = 1 / (len(by_region) - 1) if own[0].region.where else 1 / 2
+        found = find_clusters(own[0].scorer.responses, undone, term.contrasts)
+        tests += [(test, weight) for test in found]
+    return tests

@@ -52,6 +52,11 @@ class CaseComparison(WaveFigures):
         return self.findings.scores
 
     @property
+    def hemispheres(self) -> pd.DataFrame:
+        """As in :class:`GroupComparison`."""
+        return self.findings.hemispheres
+
+    @property
     def n_controls(self) -> int:
         """The number of controls."""
         return len(self.findings.rows) - 1

@@ -14,6 +14,7 @@ from ...utils.checks import check_choice
 from ...utils.docs import fill_doc
 from ...utils.hdf5 import read_result, to_json, write_result
 from ...utils.typing import Array, PathLike
+from ..columns import COMPONENTS, HEMISPHERES, PERIODS, SCORES, typed_table
 from ..permutation_tests import PermanovaResult, PermdispResult
 from .findings import TermResult, WaveFigures, pack_term, unpack_term
 from .summary import summarise_comparison
@@ -41,20 +42,31 @@ class GroupComparison(WaveFigures):
     Attributes
     ----------
     pvalue : float
-        For any difference, over all windows, effects, pairs of groups and times.
+        For any difference, over all regions, windows, effects, pairs of groups and times.
     components : pandas.DataFrame
         A row for each ``window`` (from ``tmin`` to ``tmax``), ``effect`` and ``contrast``,
-        with the columns of ``effects``. ``explained`` is the share of the difference in
-        that window, net of noise, that the effect accounts for. ``named`` marks the rows
-        that the finding rests on: significant after correction, and no side effect. The
-        estimate is NaN where there is no response to measure.
+        with the columns of ``effects``. ``named`` marks the rows that the finding rests on;
+        any other significant row says which one it is ``accounted_by``. ``explained`` is the
+        share of the difference in that window, net of noise, that the effect makes up.
+        ``region``, ``hemi`` and ``x``, ``y``, ``z`` (in metres) give the place; the whole
+        brain is ``'all'``, and comes first. ``wave`` is the window without its region, and
+        ``difference`` marks a difference wave. ``effect_size`` is Cohen's d, and ``dx``,
+        ``dy``, ``dz`` the step of a source that moved. The estimate is NaN where there is no
+        response to measure, and an interval with no bound ends at 0 or ``inf``.
     periods : pandas.DataFrame
-        The stretches from ``tmin`` to ``tmax`` in which a ``contrast`` is significant in
-        any way, with its corrected ``pvalue``.
+        The clusters from ``tmin`` to ``tmax`` in which a ``contrast`` is significant in any
+        way, with the corrected ``pvalue``. Each has its place (also in words, as ``where``),
+        and the difference of the mean amplitudes there, in the units of the data
+        (``estimate``). It is ``named``, or ``accounted_by`` a named row.
     scores : pandas.DataFrame
         For each estimate (``name``, ``group``) and ``window``: its ``latency`` and
         ``amplitude`` as in ``subjects``, and ``topography``, the metres from its map to
-        everyone's centroid. Also its ``noise``, in the units of the data, and ``nave``.
+        everyone's centre. Also its ``noise``, in the units of the data, ``nave``, the
+        region's place, the ``peak_time`` in seconds and the ``mean_amplitude``.
+    hemispheres : pandas.DataFrame
+        For each wave that a ``left`` and a ``right`` region both have: the right side's
+        latency effect less the left's, or its gain over the left's, with an uncorrected
+        ``pvalue``. Only this test can show that an effect is greater on one side.
     effects : pandas.DataFrame
         The whole span. The rows are ``'latency'`` (second group less first, in seconds),
         ``'amplitude'`` (second over first) and ``'topography'`` (the displacement, in
@@ -103,21 +115,22 @@ class GroupComparison(WaveFigures):
     @property
     def components(self) -> pd.DataFrame:
         """Each effect in each window; empty for a file of format 1."""
-        return self._table(
-            "components",
-            "window tmin tmax effect contrast estimate ci_low ci_high explained pvalue "
-            "pvalue_corrected named",
-        )
+        return self._table("components", COMPONENTS)
 
     @property
     def periods(self) -> pd.DataFrame:
         """When the groups differ; empty for a file of format 1."""
-        return self._table("periods", "tmin tmax pvalue contrast")
+        return self._table("periods", PERIODS)
 
     @property
     def scores(self) -> pd.DataFrame:
         """Each person in each window; empty for a file of format 1."""
-        return self._table("scores", "name group window latency amplitude topography noise nave")
+        return self._table("scores", SCORES)
+
+    @property
+    def hemispheres(self) -> pd.DataFrame:
+        """The right side's effect against the left's; empty without a pair of regions."""
+        return self._table("hemispheres", HEMISPHERES)
 
     def group_mean(self, group: Any) -> Any:
         """Return the plain mean of a group.
@@ -220,9 +233,9 @@ class GroupComparison(WaveFigures):
     def __repr__(self) -> str:
         return summarise_comparison(self)
 
-    def _table(self, name: str, columns: str) -> pd.DataFrame:
+    def _table(self, name: str, columns: dict[str, Any]) -> pd.DataFrame:
         if self.findings is None:
-            return pd.DataFrame(columns=columns.split())
+            return typed_table([], columns)
         return getattr(self.findings, name)
 
     def _number(self, group: Any) -> int:

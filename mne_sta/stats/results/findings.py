@@ -5,12 +5,15 @@ from dataclasses import dataclass, fields
 from html import escape
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from ...components.region import WHOLE, Region, RegionMaps, region_maps
 from ...source.space import Space
 from ...utils.docs import fill_doc
 from ...utils.hdf5 import to_json
 from ...utils.typing import Array
+from ..columns import COMPONENTS, HEMISPHERES, PERIODS, SCORES, typed_table
 from .wording import describe_term
 
 
@@ -25,12 +28,25 @@ class Pictures(NamedTuple):
     # (windows, cells, nodes) and (windows, contrasts, nodes), for the mean vertex of a node.
     maps: Array
     differences: Array
+    # (regions, cells, 3, times): the same as ``courses``, of the mean over each region.
+    regional: Any = None
 
 
 class WaveFigures:
-    """The figures that every analysis of waves has."""
+    """The regions and the figures that every analysis of waves has."""
 
     findings: Any
+
+    @property
+    def regions(self) -> dict[str, RegionMaps]:
+        """Each region by its name, as ``(weights, label)``. The whole brain is not among them.
+
+        ``weights`` is a SourceEstimate or an Evoked, from 0 to 1. ``label`` is an
+        :class:`mne.Label`, or None without a cortical surface.
+        """
+        term = self.findings
+        places = [] if term is None else term.places
+        return {one.name: region_maps(one, term.pictures.space) for one in places}
 
     @fill_doc
     def plot_time_courses(self, *, ax: Any = None, show: bool = True) -> Any:
@@ -97,6 +113,8 @@ class TermResult(WaveFigures):
         difference of differences, or a ratio of ratios. A number's effect is per unit.
     scores : pandas.DataFrame
         As in :class:`GroupComparison`: the scores on which this term was estimated.
+    hemispheres : pandas.DataFrame
+        As in :class:`GroupComparison`.
     """
 
     name: str
@@ -113,6 +131,9 @@ class TermResult(WaveFigures):
     # "is_paired", "n_units", "n_permutations", "exact" and "least_pvalue".
     method: dict[str, Any]
     pictures: Pictures
+    # The regions beside the whole brain, in the order of ``pictures.regional``.
+    places: list[Region]
+    hemispheres: pd.DataFrame
 
     @property
     def findings(self) -> "TermResult":  # type: ignore[override]
@@ -160,18 +181,21 @@ def unpack_table(text: str) -> pd.DataFrame:
     return table.astype({name: kind for name, kind in types if kind in ("float64", "bool")})
 
 
-_TABLES = ("components", "periods", "scores", "rows")
+_TABLES = ("components", "periods", "scores", "rows", "hemispheres")
 
 
 def pack_term(term: TermResult) -> dict[str, Any]:
     """Return plain data, to be stored."""
-    notes = [field.name for field in fields(term) if field.name not in (*_TABLES, "pictures")]
+    notes = [
+        field.name for field in fields(term) if field.name not in (*_TABLES, "pictures", "places")
+    ]
     pictures = term.pictures._asdict()
     pictures |= {"space": term.pictures.space.to_dict(), "cells": to_json(term.pictures.cells)}
     return {
         **{name: pack_table(getattr(term, name)) for name in _TABLES},
         "notes": to_json({name: getattr(term, name) for name in notes}),
         "pictures": pictures,
+        "places": [_pack_region(region) for region in term.places],
     }
 
 
@@ -182,8 +206,32 @@ def unpack_term(stored: dict[str, Any]) -> TermResult:
         "space": Space.from_dict(pictures["space"]),
         "cells": json.loads(pictures["cells"]),
     }
-    return TermResult(
-        **{name: unpack_table(stored[name]) for name in _TABLES},
-        **json.loads(stored["notes"]),
-        pictures=Pictures(**pictures),
-    )
+    tables = {name: unpack_table(stored[name]) for name in _TABLES if name in stored}
+    notes = json.loads(stored["notes"])
+    if "places" not in stored:
+        tables, notes["method"]["regions"] = _from_format_2(tables), None
+    places = [_unpack_region(region) for region in stored.get("places", [])]
+    return TermResult(**tables, **notes, pictures=Pictures(**pictures), places=places)
+
+
+def _pack_region(region: Region) -> dict[str, Any]:
+    stored = region.to_dict()
+    arrays = {name: np.asarray(stored.pop(name), float) for name in ("centre", "weights")}
+    return {**arrays, "notes": to_json(stored)}
+
+
+def _unpack_region(stored: dict[str, Any]) -> Region:
+    arrays = {name: stored[name] for name in ("centre", "weights")}
+    return Region.from_dict(json.loads(stored["notes"]) | arrays)
+
+
+def _from_format_2(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Add the later columns. Format 2 knew only the whole brain, and named no period."""
+    known = {"region": WHOLE, "hemi": "both"}
+    for name, types in ("components", COMPONENTS), ("periods", PERIODS), ("scores", SCORES):
+        table = tables[name]
+        for column, kind in types.items():
+            if column not in table:
+                blank = known.get(column, {str: "", bool: False, float: np.nan}[kind])
+                table[column] = table["window"] if column == "wave" else blank
+    return tables | {"hemispheres": typed_table([], HEMISPHERES)}

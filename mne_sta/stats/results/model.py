@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...components.region import RegionMaps
 from ...utils.checks import abridge
 from ...utils.docs import fill_doc
 from ...utils.hdf5 import read_result, to_json, write_result
@@ -72,6 +73,16 @@ class ModelFit:
     def scores(self) -> pd.DataFrame:
         """The scores on which each term was estimated, after a column ``term``."""
         return self._stacked("scores")
+
+    @property
+    def hemispheres(self) -> pd.DataFrame:
+        """The tests of right against left of all terms, after a column ``term``."""
+        return self._stacked("hemispheres")
+
+    @property
+    def regions(self) -> dict[str, RegionMaps]:
+        """The regions, which all terms share, as in :class:`GroupComparison`."""
+        return next(iter(self.terms.values())).regions
 
     @fill_doc
     def save(self, fname: PathLike, *, overwrite: bool = False) -> None:

@@ -3,7 +3,7 @@
 from types import SimpleNamespace
 from typing import Any
 
-from ..inference.naming import ALPHA
+from ...components.constants import ALPHA
 from .wording import (
     describe_components,
     describe_row,
@@ -40,7 +40,7 @@ def describe_permanova(comparison: Any) -> str:
 
 def describe_corrections(fit: Any) -> str:
     """Say what a model's p-values are corrected over."""
-    return "Each term is corrected over its own windows, effects, contrasts and times" + (
+    return "Each term is corrected over its own regions, windows, effects, contrasts and times" + (
         ", and not over the other terms, as in an ANOVA." if len(fit.terms) > 1 else "."
     )
 
@@ -81,4 +81,6 @@ def summarise_case(case: Any) -> str:
 
 
 def _with_cautions(lines: list[str], result: Any) -> str:
-    return "\n".join([*lines, *(f"Caution: {caution}" for caution in result.cautions)])
+    """Put the cautions right under the finding, which ends at the first empty line."""
+    end, cautions = lines.index(""), [f"Caution: {caution}" for caution in result.cautions]
+    return "\n".join([*lines[:end], *cautions, *lines[end:]])

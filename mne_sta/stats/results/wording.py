@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..inference.naming import ALPHA
-from ..scores.windows import WHOLE
+from ...components.constants import ALPHA, MOST_RATIO
+from ...components.region import direction_words
+from ...components.windows import WHOLE
 
 
 class Wording(NamedTuple):
@@ -25,10 +26,25 @@ WORDING = {
     "topography": Wording("mm", "m", "", "away"),
 }
 
+# The unit in which each type of sensor is shown, and its size.
+_DATA_UNITS = {
+    "eeg": ("µV", 1e-6),
+    "csd": ("mV/m²", 1e-3),
+    "mag": ("fT", 1e-15),
+    "grad": ("fT/cm", 1e-13),
+    "meg": ("fT/cm", 1e-13),
+}
+UNBOUNDED = "unbounded"
+
 
 def in_display_units(effect: str, values: Any) -> Any:
     """Convert seconds, ratios and metres to ms, % and mm."""
     return 100 * (values - 1) if WORDING[effect].stored_unit == "ratio" else 1000 * values
+
+
+def data_unit(space: Any) -> tuple[str, float]:
+    """Return the unit in which data are shown, and its size. Sources keep their own."""
+    return _DATA_UNITS.get(space.ch_type, ("", 1.0))
 
 
 def format_p(pvalue: float) -> str:
@@ -44,41 +60,56 @@ def format_span(tmin: float, tmax: float) -> str:
 
 def format_interval(effect: str, values: Any) -> tuple[str, str]:
     """Write an estimate and its interval, in display units."""
-    shown = in_display_units(effect, np.asarray(values, float)[:3])
+    shown = _shown(effect, np.asarray(values, float)[:3])
     if np.isnan(shown).any():
         return "none", "none"
-    form = f"{'+' * bool(WORDING[effect].less)}z.{_decimals(shown)}f"
-    estimate, low, high = (format(value, form) for value in shown)
-    return estimate, f"{low} to {high}"
+    estimate, low, high = _numbers(shown, "+" * bool(WORDING[effect].less))
+    return estimate, UNBOUNDED if low == high == UNBOUNDED else f"{low} to {high}"
+
+
+def place_of(term: Any, row: Any) -> str:
+    """Return a phrase for the region of a row; none for the whole brain."""
+    return next((one.where for one in term.places if one.name == row.region), "")
 
 
 def name_wave(term: Any, row: Any) -> str:
-    """Name the window of a row of the components."""
-    span = format_span(row.tmin, row.tmax)
-    if row.window == WHOLE:
-        return f"the whole response ({span})"
-    return f"{'the wave at ' * (term.method['windows'] == 'auto')}{row.window} ({span})"
+    """Name the window and the region of a row of the components."""
+    span, place = format_span(row.tmin, row.tmax), place_of(term, row)
+    wave = "difference wave" if row.difference else "wave"
+    if row.wave == WHOLE:
+        name = f"the whole {wave if row.difference else 'response'}"
+    elif term.method["windows"] == "auto":
+        name = f"the {wave} at {row.wave}"
+    else:
+        name = f"the {wave} in {row.wave}" if row.difference else row.wave
+    return f"{name} {place}" if place and not row.difference else f"{name} ({span}) {place}".strip()
 
 
 def named_rows(term: Any) -> list[Any]:
     """Return the rows that the finding rests on, the clearest first, and none twice."""
     table = term.components
     named = table[table["named"]].sort_values(["pvalue_corrected", "explained"], ascending=[1, 0])
-    whole = named["window"] == WHOLE
+    everywhere = table[(table["region"] == "all") & ~table["difference"]]["window"].unique()
+    # A lone wave is the whole response. In format 2, the whole also stands for waves that agree.
+    speaks = (named["window"] == WHOLE) != (len(everywhere) == 2)
     keys = list(zip(named["effect"], named["contrast"], strict=True))
-    # A lone wave is the whole response; otherwise the whole stands for waves that agree.
-    speaks = ~whole if table["window"].nunique() == 2 else whole
     said = {key for key, is_said in zip(keys, speaks, strict=True) if is_said}
-    kept = [first or key not in said for key, first in zip(keys, speaks, strict=True)]
-    return list(named[np.array(kept, bool)].itertuples())
+    is_echo = [not first and key in said for key, first in zip(keys, speaks, strict=True)]
+    is_echo = np.array(is_echo, bool) & named["window"].isin(everywhere)
+    if len(everywhere) > 2 and "frame" in term.method:
+        is_echo[:] = False
+    return list(named[~is_echo].itertuples())
 
 
 def state_finding(term: Any) -> list[str]:
     """Return the finding as a paper would put it, a sentence for each cause."""
     what = term.method.get("tested", f"effect of {term.name}")
-    pvalue = format_p(term.pvalue)
-    if rows := named_rows(term):
-        return [_sentence(term, row) for row in rows]
+    pvalue, rows = format_p(term.pvalue), named_rows(term)
+    causes = [_sentence(term, row) for row in rows]
+    causes += dict.fromkeys(text for row in rows for text in _sides(term, row))
+    periods = [_period(term, row) for row in term.periods.itertuples() if row.named]
+    if rows:
+        return [*causes, *periods]
     silent = "There is no response above the noise, so no latency, amplitude or map is given."
     sentences = [] if term.method["has_response"] else [silent]
     if term.method["least_pvalue"] > ALPHA:
@@ -91,6 +122,7 @@ def state_finding(term: Any) -> list[str]:
     return [
         f"There is {article} {what}{when} ({pvalue}), but no change of latency, amplitude or "
         "topography accounts for it.",
+        *periods,
         *sentences,
     ]
 
@@ -104,21 +136,24 @@ def describe_test(term: Any) -> str:
 
 
 def describe_components(term: Any) -> list[str]:
-    """Return a line for each row, of several contrasts only where it is significant."""
-    lines = []
-    table = term.components
+    """Return a line for each row of the whole brain, and for the significant ones of regions."""
+    lines, table = [], term.components
+    if term.places:
+        lines.append(f"Regions: {listed([one.name for one in term.places])}")
+    if term.method.get("are_signs_dropped"):
+        lines.append("People's signs differ, so magnitudes were compared.")
     for contrast, rows in table.groupby("contrast", sort=False):
-        if len(term.contrasts) > 1:
-            rows = rows[(rows["window"] == WHOLE) | (rows["pvalue_corrected"] <= ALPHA)]
+        is_shown = rows["window"] == WHOLE if len(term.contrasts) > 1 else rows["region"] == "all"
         lines.append(f"{contrast}:")
-        for row in rows.itertuples():
-            if row.effect == rows[rows["window"] == row.window]["effect"].iloc[0]:
-                lines.append(f"  {name_wave(term, row).removeprefix('the ')}")
-            lines.append(f"    {describe_row(row.effect, row)}")
+        shown = rows[is_shown | (rows["pvalue_corrected"] <= ALPHA)]
+        for _, own in shown.groupby("window", sort=False):
+            lines.append(f"  {name_wave(term, next(own.itertuples())).removeprefix('the ')}")
+            lines += [f"    {describe_row(row.effect, row)}" for row in own.itertuples()]
     for row in term.periods.itertuples():
         which = f" ({row.contrast})" * (len(term.contrasts) > 1)
-        lines.append(f"Period{which}: {format_span(row.tmin, row.tmax)}, {format_p(row.pvalue)}")
-    return lines
+        span = f"{format_span(row.tmin, row.tmax)} {row.where}".strip()
+        lines.append(f"Period{which}: {span}, {format_p(row.pvalue)}{_standing(row)}")
+    return [*lines, "Each interval is for its own row. The p-values are corrected for all rows."]
 
 
 def describe_row(effect: str, row: Any) -> str:
@@ -130,13 +165,15 @@ def describe_row(effect: str, row: Any) -> str:
         f"{effect:<10} {estimate:>6} {WORDING[effect].unit:<2} (95% CI {interval}), "
         f"corrected {format_p(row.pvalue_corrected)}"
     )
+    if row.pvalue <= ALPHA < row.pvalue_corrected:
+        line += f" (uncorrected {format_p(row.pvalue)})"
     if hasattr(row, "percentile"):
         line += (
             f", percentile {row.percentile:.1f} ({row.percentile_low:.1f} to "
             f"{row.percentile_high:.1f})"
         )
     if hasattr(row, "explained") and row.pvalue_corrected <= ALPHA:
-        line += f", explains {row.explained:.0%}{' (named)' * bool(row.named)}"
+        line += f", explains {row.explained:.0%}{_standing(row)}"
     return line
 
 
@@ -150,23 +187,29 @@ def listed(items: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
-def _decimals(values: Any) -> int:
-    """Return enough decimals for a slope per day, too."""
-    size = np.abs(values).max()
-    return int(np.clip(1 - math.floor(math.log10(size)), 1, 6)) if size > 1e-4 else 1
+def _standing(row: Any) -> str:
+    if row.named:
+        return " (named)"
+    cause = row.accounted_by.removeprefix("the ")
+    return f" (accounted for by the {cause})" if cause else ""
 
 
-def _sentence(term: Any, row: Any) -> str:
-    wording, words = WORDING[row.effect], term.contrasts[row.contrast]
-    values = in_display_units(row.effect, np.array([row.estimate, row.ci_low, row.ci_high]))
-    digits, is_less = _decimals(values), values[0] < 0
-    size, low, high = (f"{x:z.{digits}f}" for x in (-values[[0, 2, 1]] if is_less else values))
-    unit = wording.unit if wording.unit == "%" else f" {wording.unit}"
-    change = f"{size}{unit} {wording.less if is_less else wording.more}"
-    than = "than" if wording.less else "from where it is"
-    if not wording.less and not float(size):
-        change, than = "elsewhere, by too little to measure,", "than"
-    wave = name_wave(term, row)
+def _shown(effect: str, values: Any) -> Any:
+    """Return display units, in which a ratio at its limit is infinite."""
+    if effect == "amplitude":
+        values = np.where(values > 0.999 * MOST_RATIO, np.inf, values)
+    return in_display_units(effect, values)
+
+
+def _numbers(values: Any, sign: str = "") -> list[str]:
+    """Write numbers with enough decimals for a slope per day, too."""
+    size = np.abs(values[np.isfinite(values)]).max(initial=0)
+    digits = int(np.clip(1 - math.floor(math.log10(size)), 1, 6)) if size > 1e-4 else 1
+    return [format(x, f"{sign}z.{digits}f") if np.isfinite(x) else UNBOUNDED for x in values]
+
+
+def _comparison(words: dict[str, Any], than: str = "than") -> tuple[str, list[str]]:
+    """Return what is set against what, and the further steps of an interaction."""
     levels, numbers = list(words["levels"]), list(words["numbers"])
     if levels:
         _, first, second = levels.pop(0)
@@ -174,15 +217,67 @@ def _sentence(term: Any, row: Any) -> str:
     else:
         where = f"for each unit of {numbers.pop(0)}"
     inner = [f"from {first} to {second}" for _, first, second in levels]
-    inner += [f"for each unit of {name}" for name in numbers]
+    return where, inner + [f"for each unit of {name}" for name in numbers]
+
+
+def _sentence(term: Any, row: Any) -> str:
+    wording, words = WORDING[row.effect], term.contrasts[row.contrast]
+    values = _shown(row.effect, np.array([row.estimate, row.ci_low, row.ci_high]))
+    is_less = values[0] < 0
+    size, low, high = _numbers(-values[[0, 2, 1]] if is_less else values)
+    unit = wording.unit if wording.unit == "%" else f" {wording.unit}"
+    amount = "many times" if size == UNBOUNDED else f"{size}{unit}"
+    more = direction_words(np.array([row.dx, row.dy, row.dz]), term.method.get("frame"))
+    change = f"{amount} {wording.less if is_less else wording.more}"
+    than = "than" if wording.less else "from where it is"
+    if not wording.less and not float(size):
+        change, than = "elsewhere, by too little to measure,", "than"
+    elif more:
+        change, than = f"{amount} further {more}", "than"
+    wave = name_wave(term, row)
+    if row.difference:
+        within = [one for one in words["levels"] if one[0] in term.method["within"]]
+        words = words | {"levels": [one for one in words["levels"] if one not in within]}
+        wave += "".join(f", {second} less {first}," for _, first, second in within)
+    where, inner = _comparison(words, than)
     if inner:
-        change = f"{size}{unit} {'less' if is_less else 'greater'}"
-        kind = {"latency": "delay", "amplitude": "gain"}.get(row.effect, "displacement")
+        change = f"{amount} {'less' if is_less else 'greater'}"
+        kind = {"latency": "delay", "amplitude": "gain"}.get(row.effect, "change of map")
         wave = f"the {kind} of {wave} {', and '.join(inner)}"
         if not wording.less:
-            wave = wave.replace("the displacement of", "the change of map of")
-            change, where = f"{size}{unit} away", where.replace("where it is", "that")
+            change, where = f"{amount} away", _comparison(words, "from that")[0]
+    interval = f"{low}{unit} to {high}" if high == UNBOUNDED else f"{low} to {high}{unit}"
     return (
         f"{wave[0].upper() if wave.startswith('the ') else wave[0]}{wave[1:]} is {change} {where} "
-        f"(95% CI {low} to {high}{unit}; corrected {format_p(row.pvalue_corrected)})."
+        f"(95% CI {interval}; corrected {format_p(row.pvalue_corrected)})."
+    )
+
+
+def _sides(term: Any, row: Any) -> list[str]:
+    """Say whether the other side differs, which finding an effect on one side does not show."""
+    table = term.hemispheres
+    is_own = (table["left"] == row.window) | (table["right"] == row.window)
+    is_own &= (table["effect"] == row.effect) & (table["contrast"] == row.contrast)
+    sentences = []
+    for one in table[is_own].itertuples():
+        test = f"right against left, uncorrected {format_p(one.pvalue)}"
+        verdict = "differs" if one.pvalue <= ALPHA else "was not shown to differ"
+        sentences.append(f"This change of {row.effect} {verdict} between the hemispheres ({test}).")
+    return sentences
+
+
+def _period(term: Any, row: Any) -> str:
+    unit, scale = data_unit(term.pictures.space)
+    values = np.array([row.estimate, row.ci_low, row.ci_high]) / scale
+    is_less = values[0] < 0
+    size, low, high = (f"{x:.3g}" for x in (-values[[0, 2, 1]] if is_less else values))
+    where, inner = _comparison(term.contrasts[row.contrast])
+    what = "magnitude" if term.method["is_power"] else "amplitude"
+    what = f"the mean {what} {row.where}".strip()
+    way = ("lower", "higher") if term.method["is_power"] else ("more negative", "more positive")
+    what = f"the change of {what} {', and '.join(inner)}" if inner else what
+    unit = f" {unit}" * bool(unit)
+    return (
+        f"From {format_span(row.tmin, row.tmax)}, {what} is {size}{unit} {way[not is_less]} "
+        f"{where} (95% CI {low} to {high}{unit}; corrected {format_p(row.pvalue)})."
     )

@@ -9,18 +9,11 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks
 
-from ...utils.typing import Array
+from ..utils.typing import Array
+from .constants import EDGE, LEAST_SAMPLES, LIKELY, MOST_WAVES, PROMINENCE, SMOOTHING
 from .series import unit
 
 WHOLE = "whole"
-_LEAST_SAMPLES = 3
-_MOST_WAVES = 5
-# As shares of the strongest peak, and of a wave's own.
-_PROMINENCE, _EDGE = 0.08, 0.4
-# In standard errors of the mean.
-_LEAST_PEAK = 2.0
-# As a share of the span.
-_SMOOTHING = 0.007
 
 
 class Window(NamedTuple):
@@ -92,10 +85,10 @@ def place_windows(
                 "within that span; tmin and tmax narrow it too."
             )
         inside = np.flatnonzero((times > tmin - step / 100) & (times < tmax + step / 100))
-        if len(inside) < _LEAST_SAMPLES:
+        if len(inside) < LEAST_SAMPLES:
             raise ValueError(
                 f"{what} is too short: it holds {len(inside)} samples of {1000 * step:.4g} ms, "
-                f"and a wave needs at least {_LEAST_SAMPLES}. Widen it."
+                f"and a wave needs at least {LEAST_SAMPLES}. Widen it."
             )
         placed.append(Window(name, int(inside[0]), int(inside[-1]) + 1, tmin, tmax))
     return placed
@@ -108,29 +101,29 @@ def whole_window(times: Array) -> Window:
 
 def find_waves(data: Array, times: Array, is_power: bool, has_baseline: bool) -> list[Window]:
     """Cut the strength of everyone's mean at the dips between its peaks."""
-    if len(times) < _LEAST_SAMPLES:
+    if len(times) < LEAST_SAMPLES:
         return []
-    data = gaussian_filter1d(unit(data), _SMOOTHING * len(times), axis=1, mode="nearest")
+    data = gaussian_filter1d(unit(data), SMOOTHING * len(times), axis=1, mode="nearest")
     energy = (data.mean(axis=0) ** 2).sum(axis=1)
     noise = data.var(axis=0, ddof=1).sum(axis=1) / len(data)
     strength = np.maximum(energy - noise, 0) ** (0.25 if is_power else 0.5)
     # A sustained wave may last to the end; a magnitude that only rises may be a drift.
     padded = np.concatenate([strength[:1], strength, strength[-1:] * is_power])
-    peaks, found = find_peaks(padded, prominence=_PROMINENCE * strength.max())
+    peaks, found = find_peaks(padded, prominence=PROMINENCE * strength.max())
     peaks = peaks - 1
-    is_wave = energy[peaks] > _LEAST_PEAK**2 * noise[peaks]
+    is_wave = energy[peaks] > LIKELY**2 * noise[peaks]
     if has_baseline:
         is_wave &= (times[peaks] > 0) | (strength[peaks] > strength.max() / 2)
     peaks, prominences = peaks[is_wave], found["prominences"][is_wave]
     dips = [a + int(strength[a:b].argmin()) for a, b in zip(peaks[:-1], peaks[1:], strict=True)]
     bounds = [0, *dips, len(times) - 1]
     waves = []
-    for k in np.sort(np.argsort(-prominences)[:_MOST_WAVES]):
+    for k in np.sort(np.argsort(-prominences)[:MOST_WAVES]):
         peak, start, end = int(peaks[k]), bounds[k], bounds[k + 1]
-        weak = np.flatnonzero(strength < _EDGE * strength[peak])
+        weak = np.flatnonzero(strength < EDGE * strength[peak])
         start = max(start, weak[weak < peak].max(initial=0) - is_power)
         end = min(end, weak[weak > peak].min(initial=end) + is_power)
-        if end - start + 1 >= _LEAST_SAMPLES + is_power:
+        if end - start + 1 >= LEAST_SAMPLES + is_power:
             name, limits = _name(times[peak], times), times[[start, end]].tolist()
             waves.append(Window(name, int(start), int(end) + 1, *limits))
     return waves

@@ -6,38 +6,36 @@ from typing import Any
 
 import numpy as np
 
-from ...utils.typing import Array
+from ..utils.typing import Array
 from . import series
+from .constants import BETTER, LIKELY, MINOR, MOST
 from .long_lags import long_lags
 from .responses import Responses
 from .scorer import Scorer
 from .windows import Window, find_waves, joined, place_windows, whole_window
 
-_MOST_PEOPLE = 0.2, 0.8
-# By these factors a wave must match better as it is to be spared the alignment, and the
-# whole span better once aligned.
-_BETTER, _WORTH_IT = 1.1, 1.25
-# Two windows hold one wave if their maps have this cosine, and people's gains in them
-# this correlation, by this many standard errors.
-_SAME_MAP, _EITHER_OR, _CLEARLY = 0.8, -0.35, 1.8
-
 MakeScorer = Callable[[Window, Array], Scorer]
 
 
 def make_scorers(
-    responses: Responses, windows: Any, people: Array, reference: Array, is_within: bool = False
+    responses: Responses,
+    windows: Any,
+    people: Array,
+    reference: Array,
+    is_within: bool = False,
+    may_align: bool = True,
 ) -> list[Scorer]:
     """Return that of the whole span, then the others. Only ``reference`` rows find the waves."""
     times, step, none = responses.times, responses.step, np.zeros(len(responses))
     given = place_windows(windows, times, step) if isinstance(windows, dict) else []
     make = partial(Scorer, responses, people=people, reference=reference, is_within=is_within)
     whole, max_lag = make(whole_window(times), none), responses.cohort.options.max_lag
-    if whole.has_response:
+    if whole.has_response and may_align:
         reach = np.inf if max_lag is None else max_lag / step
         lags = long_lags(responses.views[whole.view], reach, whole.view == 0, responses.is_power)
         lags = step * (lags - lags[reference].mean())
         # Lags that only fit the noise of the slopes do nothing for the waves themselves.
-        if whole.agreement(lags, reference) > _WORTH_IT * abs(whole.agreement(none, reference)):
+        if whole.agreement(lags, reference) > BETTER**2 * abs(whole.agreement(none, reference)):
             whole = make(whole.window, lags)
     if windows != "auto" or not whole.has_response:
         # The user's windows mean the times that they name.
@@ -48,7 +46,7 @@ def make_scorers(
     scorers = [
         one
         for one in aligned
-        if _BETTER * one.agreement(one.shifts, reference) > one.agreement(none, reference)
+        if BETTER * one.agreement(one.shifts, reference) > one.agreement(none, reference)
     ]
     if not aligned or len(scorers) < len(aligned):
         taken = [one.window for one in scorers]
@@ -64,7 +62,7 @@ def make_scorers(
 def _waves(whole: Scorer, shifts: Array, make: MakeScorer, reference: Array) -> list[Scorer]:
     """Score the waves of everyone's mean, once these lags are undone."""
     responses, times = whole.responses, whole.responses.times
-    data, reach = responses.views[whole.view][reference], np.quantile(shifts, _MOST_PEOPLE)
+    data, reach = responses.views[whole.view][reference], np.quantile(shifts, [MINOR, MOST])
     # A wave that the span cuts off in the late or the early people has no latency.
     earliest, latest = np.round(reach / responses.step).astype(int).tolist()
     first = max(-earliest, 0)
@@ -94,8 +92,8 @@ def _join_split_waves(scorers: list[Scorer], make: MakeScorer, reference: Array)
             for rows in (np.array(maps), gains - gains.mean(axis=1, keepdims=True))
         )
         is_near = second.start - first.stop < max(one.stop - one.start for one in (first, second))
-        is_either_or = correlation < min(_EITHER_OR, -_CLEARLY / np.sqrt(reference.sum()))
-        if is_near and is_either_or and cosine > _SAME_MAP:
+        is_either_or = correlation < -max(LIKELY / np.sqrt(reference.sum()), 1 / 3)
+        if is_near and is_either_or and cosine > MOST:
             found[-1] = make(joined(first, second, responses.times), scorer.shifts)
         else:
             found.append(scorer)

@@ -1,16 +1,13 @@
 """Small operations on series of shape (n_estimates, n_times, n_features)."""
 
+from typing import Any
+
 import numpy as np
 from scipy.fft import dct
 from scipy.ndimage import spline_filter1d
 
-from ...utils.typing import Array
-
-# No direction is weighted as if it held less than this share of the variance.
-_FLOOR = 0.004
-# People who differ by less than this share of their energy count as differing by that.
-_LEAST_RESIDUAL = 0.05
-_MOST_DEGREE = 6
+from ..utils.typing import Array
+from .constants import MOST, MOST_SAMPLES, NEGLIGIBLE, SAMPLES_PER_DEGREE, WHITENING_FLOOR
 
 
 def binned(data: Array, factor: int) -> Array:
@@ -55,7 +52,7 @@ def interpolation(n_samples: int, places: Array) -> Array:
 
 def trend_degree(n_samples: int) -> int:
     """Return the degree of a polynomial that follows noise over a whole span, but no wave."""
-    return min(max(round(n_samples / 16), 1), _MOST_DEGREE)
+    return max(round(min(n_samples, MOST * MOST_SAMPLES) / SAMPLES_PER_DEGREE), 1)
 
 
 def without_trend(weights: Array, degree: int) -> Array:
@@ -85,7 +82,7 @@ def unit(data: Array) -> Array:
     return data / norms(data).reshape(-1, *[1] * (data.ndim - 1))
 
 
-def whitener(data: Array, same: Array | None = None, caution: float = 1.0) -> Array:
+def whitener(data: Array, same: Any = None, caution: float = 1.0) -> Array:
     """Return what plays down the patterns of the last axis in which people differ most."""
     residuals, floor = _residuals(data, same)
     floor *= caution
@@ -95,20 +92,30 @@ def whitener(data: Array, same: Array | None = None, caution: float = 1.0) -> Ar
     return ((patterns * weights) @ patterns.T).astype(data.dtype)
 
 
-def temporal_weights(spectra: Array, same: Array | None = None) -> Array:
+def temporal_weights(spectra: Array, same: Any = None) -> Array:
     """Return the weights that play down the frequencies in which people differ most."""
     residuals, floor = _residuals(spectra, same)
     variances = np.einsum("nkc,nkc->k", residuals, residuals) / len(spectra)
     return np.sqrt(floor / (variances + floor))
 
 
-def _residuals(data: Array, same: Array | None) -> tuple[Array, float]:
+def _residuals(data: Array, same: Any) -> tuple[Array, float]:
     """Return how rows differ from all others or, given who is who, from their own person's."""
     residuals = unit(data)
     # A person's own amplitude must not bear on the weights, or their noise would too.
     along = unit(residuals.mean(axis=0, keepdims=True))[0]
     residuals -= np.tensordot(residuals, along, 2)[:, None, None] * along
     if same is not None:
-        residuals -= np.tensordot((same / same.sum(axis=0)) @ same.T, residuals, 1)
+        means = same.T @ residuals.reshape(len(data), -1) / same.sum(axis=0)[:, None]
+        residuals -= (same @ means).reshape(data.shape)
     total = float(np.vdot(residuals, residuals)) / len(data)
-    return residuals, _FLOOR * max(total, _LEAST_RESIDUAL)
+    return residuals, WHITENING_FLOOR * max(total, NEGLIGIBLE)
+
+
+def agreement(match: Array) -> float:
+    """Return how far the products between people exceed those of noise, as a z-score."""
+    match = match.astype(float).transpose(1, 0, 2)
+    own = (match**2).sum(axis=2)
+    total = (match.sum(axis=1) ** 2).sum() - own.sum()
+    variance = 2 * (((match.transpose(0, 2, 1) @ match) ** 2).sum() - (own**2).sum())
+    return float(total / np.sqrt(variance)) if variance > 1e-20 else 0.0

@@ -5,25 +5,19 @@ import math
 import numpy as np
 from scipy.fft import irfft, rfft
 
-from ...utils.typing import Array
+from ..utils.typing import Array
+from .constants import FURTHEST, MOST_SAMPLES, MUCH_BETTER, NEGLIGIBLE
 from .series import binned, unit, whitener
 
-_MOST_SAMPLES = 128
-# Lags are searched up to this share of the span.
-_RANGE = 0.6
 _MOST_SWEEPS = 8
-# Aligning always gains a little, and matches unlike waveforms at absurd lags. It is kept
-# only if it multiplies the mean cosine between people by this, and brings it to that,
-# which is high unless the data are signed and whitened: any two magnitudes can be matched.
-_LEAST_GAIN, _LEAST_COSINE = 1.6, {True: 0.06, False: 0.5}
 
 
 def long_lags(data: Array, max_lag: float, whiten: bool, is_power: bool) -> Array:
     """Return each person's lag in samples, or zeros if aligning by them gains too little."""
-    factor = math.ceil(data.shape[1] / _MOST_SAMPLES)
+    factor = math.ceil(data.shape[1] / MOST_SAMPLES)
     data = binned(data, factor)
     n_people, n_times = data.shape[:2]
-    reach = int(min(_RANGE * n_times, max_lag / factor))
+    reach = int(min(FURTHEST * n_times, max_lag / factor))
     if reach < 1 or n_times < 4:
         return np.zeros(n_people)
     # Slopes, since drifts and resting levels match at any lag.
@@ -53,6 +47,8 @@ def long_lags(data: Array, max_lag: float, whiten: bool, is_power: bool) -> Arra
         lags, before = best_lags(moved.sum(axis=0) - moved), lags
         if not np.ptp(lags - before):
             break
-    least = _LEAST_COSINE[whiten and not is_power]
-    are_needed = mean_cosine(lags) > max(_LEAST_GAIN * mean_cosine(0 * lags), least)
+    # Aligning matches unlike waveforms at absurd lags. So the mean cosine between people must
+    # also end high, unless the data are signed and whitened: any two magnitudes can be matched.
+    least = NEGLIGIBLE if whiten and not is_power and data.shape[2] > 1 else 1 / 2
+    are_needed = mean_cosine(lags) > max(MUCH_BETTER * mean_cosine(0 * lags), least)
     return factor * (lags - lags.mean()) * are_needed

@@ -9,27 +9,30 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.signal.windows import tukey
 from scipy.special import softmax
 
-from ...utils.typing import Array
+from ..utils.typing import Array
 from . import series
-from .responses import Responses
+from .constants import (
+    BETTER,
+    CLEAR,
+    EDGE,
+    EVIDENCE,
+    LAG_SPREAD,
+    MINOR,
+    MOST_EVIDENCE,
+    MOST_SAMPLES,
+    NEGLIGIBLE,
+    SQUARES_CAUTION,
+)
+from .responses import Regional, Responses
 from .windows import WHOLE, Window
 
-# A window of more samples is averaged in bins. Lags are not tied to either.
-_MOST_SAMPLES = 128
-_TAPERED = {True: 0.1, False: 0.4}
-# In widths of the response: the lags that are tried, and the spread that is expected.
-_LAGS, _PRIOR = np.linspace(-3, 3, 31), 0.5
-_EVIDENCE, _MOST_EVIDENCE = 4.0, 25.0
-_RESPONSE_Z = 3.0
-_QUIET_SHARE = 0.25
+# In widths of the response: the lags that are tried, far beyond those that are expected.
+_LAGS = np.linspace(-6, 6, 31) * LAG_SPREAD
 _BATCH = 64
-# A blurred view keeps more of the noise, and must be this much steadier.
-_BLUR_HANDICAP = 1.3
-# Squares have long tails, with which one person can bend the whitening their own way.
-_CAUTION = {False: 1.0, True: 8.0}
 
 
 class Scores(NamedTuple):
@@ -62,20 +65,30 @@ class Scorer:
     ) -> None:
         self.responses, self.window, self.shifts = responses, window, shifts
         self._reference = reference.astype(np.float32)
-        self._same = np.eye(people.max() + 1, dtype=np.float32)[people]
+        self._people = people
+        self._same = sparse.csr_array(
+            (np.ones(len(people), np.float32), (range(len(people)), people))
+        )
         self._within = self._same if is_within else None
-        factor = math.ceil((window.stop - window.start) / _MOST_SAMPLES)
+        factor = math.ceil((window.stop - window.start) / MOST_SAMPLES)
         self.step = factor * responses.step
         self._inside = np.arange(window.start // factor, -(-window.stop // factor))
         self._factor = factor
         views = [series.binned(view, factor) for view in responses.views]
         is_whole = window.name == WHOLE
-        taper = tukey(len(self._inside) + 2, _TAPERED[is_whole])[1:-1]
+        taper = tukey(len(self._inside) + 2, MINOR / 2 if is_whole else EDGE)[1:-1]
         # Noise grows after the baseline, and adds a trend to squared magnitudes.
-        degree = (
-            -1 if not responses.is_power else series.trend_degree(len(taper)) if is_whole else 1
-        )
+        degree = series.trend_degree(len(taper)) if is_whole else 1
+        is_cleaned = isinstance(responses, Regional) and not responses.cohort.metric.space.is_labels
+        if is_cleaned or not responses.is_power:
+            degree = -1
+        # One time course varies between people mostly by its lag, which whitening would play
+        # down. Its power matches at any lag unless its mean is taken out.
+        self._is_single = responses.views[0].shape[2] == 1
         self._plain = series.without_trend(taper, degree).astype(np.float32)
+        self._matched = self._plain
+        if is_cleaned and responses.is_power:
+            self._matched = series.without_trend(taper, 0).astype(np.float32)
 
         self._splines = [series.splines_of(view) for view in views]
         self._usual: dict[int, Array] = {}
@@ -89,12 +102,12 @@ class Scorer:
         matches = [flat @ self._cut(view, shifts) for view in range(len(views))]
         sizes = series.norms(matches[0]) / series.norms(matches[0]).mean()
         scatters = np.array([(self._gains(one, self._reference) / sizes).std() for one in matches])
-        scatters[1:] *= _BLUR_HANDICAP
+        scatters[1:] *= BETTER**2  # a blurred view keeps more of the noise
         # The sum has no map to match lags by.
         self.view, self._gain_view = int(scatters[:2].argmin()), int(scatters.argmin())
         self._filters, self._for_gains = filters, self._gain_filter(self._gain_view, flat)
         match = filters[self.view] @ self._cut(self.view, shifts)
-        self.has_response = bool(_agreement(series.unit(match[reference])) > _RESPONSE_Z)
+        self.has_response = series.agreement(series.unit(match[reference])) > CLEAR
         self._uses_own = is_within and self._own_rows_match_better(series.unit(match))
         self._prepare_lags(shifts)
 
@@ -103,12 +116,39 @@ class Scorer:
         """The root mean square of the mean response here, in the units of the data."""
         responses, window = self.responses, self.window
         mean = responses.mean[window.start : window.stop].astype(float)
-        return responses.unit * math.sqrt(max(np.mean(mean if responses.is_power else mean**2), 0))
+        power = (mean if responses.is_power else mean**2).mean(axis=0)
+        weights = responses.region.weights[responses.nodes]
+        return responses.unit * math.sqrt(max(np.average(power, weights=weights), 0))
 
     @property
-    def are_apart(self) -> Array:
-        """For each two rows, 1 if they are different people's."""
-        return 1 - self._same @ self._same.T
+    def peak_time(self) -> float:
+        """When the grand average is strongest here, once people's long lags are undone."""
+        data = self.responses.views[0]
+        if self.shifts.any():
+            places = np.arange(data.shape[1]) + self.shifts[:, None] / self.responses.step
+            data = series.sample(series.splines_of(data), places)
+        strength = (np.tensordot(self._reference, data, 1) ** 2).sum(axis=1)
+        peak = self.window.start + int(strength[self.window.start : self.window.stop].argmax())
+        before, own, after = strength[np.clip(peak + np.arange(-1, 2), 0, len(strength) - 1)]
+        bend = 2 * own - before - after
+        offset = (after - before) / bend / 2 if own >= max(before, after) and bend > 0 else 0.0
+        return float(self.responses.times[peak] + offset * self.responses.step)
+
+    def mean_amplitudes(self) -> Array:
+        """Return each estimate's mean over the window and the region, in the units of the data.
+
+        Signed data cancel over all nodes and within a source. There each node counts with the
+        sign and the size of the grand average, or else by its magnitude.
+        """
+        responses = self.responses
+        means = responses.mean_amplitudes(
+            slice(self.window.start, self.window.stop), responses.nodes
+        )
+        weights = responses.region.weights[responses.nodes]
+        if responses.is_power or responses.region.where:
+            return means @ weights / weights.sum()
+        grand = self._reference @ means
+        return means @ grand / (np.abs(grand).sum() or 1)
 
     def focused(self, lags: Array) -> "Scorer":
         """Return a copy that takes the response's width from rows with these lags undone."""
@@ -142,7 +182,7 @@ class Scorer:
         if self.responses.is_power:  # the length of squares tells of the response, not of noise
             return self._gains(match, self._reference)
         lengths = series.norms(match)
-        shares = np.minimum(np.quantile(lengths, _QUIET_SHARE) / lengths, 1) ** 2
+        shares = np.minimum(np.quantile(lengths, MINOR) / lengths, 1) ** 2
         return self._gains(match, (self._reference * shares).astype(np.float32))
 
     def waveforms(self, lags: Array, is_confined: bool = False) -> Array:
@@ -176,8 +216,12 @@ class Scorer:
         maps = []
         for row, lag in enumerate(lags / self.step):
             weights = np.interp(np.arange(n_bins) - lag, self._inside, course, 0, 0)
-            data = series.binned(self.responses.on_nodes(row)[None], self._factor)[0]
-            maps.append(weights.astype(np.float32) @ data)
+            weights = np.repeat(weights / self._factor, self._factor)[: len(self.responses.times)]
+            used = np.flatnonzero(weights)
+            times = slice(
+                used.min(initial=0 if not len(used) else len(weights)), used.max(initial=0) + 1
+            )
+            maps.append(weights[times].astype(np.float32) @ self.responses.on_nodes(row, times))
         found = np.array(maps, float)
         # A singular vector has either sign.
         return found * (np.sign(found.sum()) if self.responses.is_power and found.any() else 1)
@@ -218,15 +262,22 @@ class Scorer:
         return data
 
     def _filter(self, view: int) -> Array:
-        spectral = series.cosines(len(self._inside)).astype(np.float32) @ self._plain
+        spectral = series.cosines(len(self._inside)).astype(np.float32) @ self._matched
+        if self._is_single:
+            return spectral
         weights = series.temporal_weights(spectral @ self._cut(view, self.shifts), self._within)
         return weights[:, None].astype(np.float32) * spectral
 
     def _gain_filter(self, view: int, flat: Array) -> tuple[Array, Array]:
         """Whiten over time and over space, each given the other, as least squares would."""
-        data, caution = flat @ self._cut(view, self.shifts), _CAUTION[self.responses.is_power]
-        over_time = series.whitener(data.transpose(0, 2, 1), self._within, caution)
+        data, caution = (
+            flat @ self._cut(view, self.shifts),
+            SQUARES_CAUTION**self.responses.is_power,
+        )
         over_space = np.eye(data.shape[2], dtype=np.float32)
+        if self._is_single:
+            return flat, over_space
+        over_time = series.whitener(data.transpose(0, 2, 1), self._within, caution)
         if view == 0:  # whitening would undo a blur
             over_space = series.whitener(over_time @ data, self._within, caution)
         return over_time @ flat, over_space
@@ -237,11 +288,12 @@ class Scorer:
 
     def _others(self, data: Array, weights: Array) -> Array:
         """Return for each row the mean of other people's, which holds none of its noise."""
-        shares = (self._same * weights[:, None]).T
-        sums = shares @ data.reshape(len(data), -1)
-        counts = shares.sum() - shares.sum(axis=1, keepdims=True)
-        means = (sums.sum(axis=0) - sums) / np.maximum(counts, 1e-12)
-        return means[self._same.argmax(axis=1)].reshape(data.shape)
+        sums = weights[:, None] * data.reshape(len(data), -1)
+        own = weights
+        if self._same.shape[1] < len(data):
+            sums, own = self._same.T @ sums, self._same.T @ weights
+        means = (sums.sum(axis=0) - sums) / np.maximum(weights.sum() - own, 1e-12)[:, None]
+        return (means if len(means) == len(data) else means[self._people]).reshape(data.shape)
 
     def _own(self, data: Array) -> Array:
         flat = data.reshape(len(data), -1)
@@ -302,21 +354,12 @@ class Scorer:
         ).astype(float)
         used = self._reference > 0 if used is None else used
         cosine = min(profiles[used].max(axis=1).mean(), 0.999)
-        evidence = min(_EVIDENCE * cosine / (1 - cosine**2), _MOST_EVIDENCE)
-        chances = softmax(evidence * profiles - (_LAGS / _PRIOR) ** 2 / 2, axis=1)
+        evidence = min(EVIDENCE * cosine / (1 - cosine**2), MOST_EVIDENCE)
+        chances = softmax(evidence * profiles - (_LAGS / LAG_SPREAD) ** 2 / 2, axis=1)
         means = chances @ _LAGS
         variances = chances @ _LAGS**2 - means**2
-        slopes = 1 - variances / _PRIOR**2
+        slopes = 1 - variances / LAG_SPREAD**2
         # People who are out of step leave no slope, and would be sent anywhere.
-        expected = evidence * cosine * _PRIOR**2
-        slope = max(slopes[used].mean(), np.clip(expected / 8, 1e-4, 0.05))
+        expected = evidence * cosine * LAG_SPREAD**2
+        slope = max(slopes[used].mean(), np.clip(expected / 8, 1e-4, NEGLIGIBLE))
         return self.width * means / slope, slopes / slope
-
-
-def _agreement(match: Array) -> float:
-    """Return how far the products between people exceed those of noise, as a z-score."""
-    match = match.astype(float).transpose(1, 0, 2)
-    own = (match**2).sum(axis=2)
-    total = (match.sum(axis=1) ** 2).sum() - own.sum()
-    variance = 2 * (((match.transpose(0, 2, 1) @ match) ** 2).sum() - (own**2).sum())
-    return total / math.sqrt(variance) if variance > 1e-20 else 0.0

@@ -1,0 +1,106 @@
+"""Significant clusters as findings: each with its place, its direction and its size."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...components.constants import ALPHA
+from ...components.region import Region, core_of, describe_regions
+from ...utils.typing import Array, PathLike
+from .periods import Clusters
+from .rows import along_difference, are_apart, overlap
+from .statistics import Family, smooth_tail_shares
+from .terms import Contrast
+
+
+@dataclass(eq=False)
+class Period:
+    """A stretch of time in which a contrast shows."""
+
+    test: Clusters
+    bins: slice
+    pvalue: float
+    evidence: float
+    is_named: bool = False
+    accounted_by: Any = None
+
+    @property
+    def contrast(self) -> Contrast:
+        """What differs."""
+        return self.test.contrast
+
+    @property
+    def region(self) -> Region:
+        """The region in which it was tested."""
+        return self.test.responses.region
+
+    @property
+    def samples(self) -> slice:
+        """Its samples."""
+        return slice(self.bins.start * self.test.factor, self.bins.stop * self.test.factor)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The first and last time."""
+        times = self.test.responses.times[self.samples]
+        return float(times[0]), float(times[-1])
+
+    @property
+    def label(self) -> str:
+        """What a row calls it."""
+        return f"the period from {1000 * self.span[0]:z.0f} to {1000 * self.span[1]:z.0f} ms"
+
+    @property
+    def values(self) -> Array:
+        """A score for each independent unit."""
+        data = self.test.values[self.bins].transpose(1, 0, 2)
+        return along_difference(self.contrast, data.reshape(len(data), -1))
+
+    @property
+    def t(self) -> float:
+        """The direction of those scores, which are larger on the second side."""
+        return 1.0
+
+    def measure(self, subjects_dir: PathLike | None) -> tuple[Region, Array]:
+        """Return where it is, and the difference of the mean amplitudes there with its interval.
+
+        On all nodes, the place is that of the largest difference.
+        """
+        responses, contrast = self.test.responses, self.contrast
+        means = responses.mean_amplitudes(self.samples)
+        place, (step, variances) = self.region, contrast.estimate(means)
+        weights = place.weights
+        if not place.where or responses.is_scalp:
+            # Noise is largest where the data are, so the peak is sought net of it.
+            net = weights * np.maximum(np.abs(step) - np.sqrt(variances), 1e-6 * np.abs(step))
+            weights = core_of(net * (np.sign(step) == np.sign(step[net.argmax()])))
+            if not weights.any():
+                return place, np.full(3, np.nan)
+            found = describe_regions(weights / weights.max(), responses.cohort.metric, subjects_dir)
+            place = place if place.is_given else found[0]
+        return place, contrast.interval(means @ weights / weights.sum())
+
+
+def significant_periods(
+    tests: Sequence[tuple[Clusters, float]], family: Family, least: float
+) -> list[Period]:
+    """Return the clearest cluster of each stretch, in order of time; ``least`` bounds their p."""
+    found = []
+    for test, weight in tests:
+        pvalues = np.maximum(family.corrected(test.largest, weight, test.masses), least)
+        evidence = smooth_tail_shares(test.largest, test.masses) / weight
+        for k in np.flatnonzero(pvalues <= ALPHA):
+            bins = slice(int(test.starts[k]), int(test.stops[k]))
+            found.append(Period(test, bins, float(pvalues[k]), float(evidence[k])))
+    kept: list[Period] = []
+    for one in sorted(found, key=lambda period: (period.pvalue, period.evidence)):
+        if not any(_is_same(one, other) for other in kept):
+            kept.append(one)
+    return sorted(kept, key=lambda period: period.span)
+
+
+def _is_same(one: Period, other: Period) -> bool:
+    is_apart = are_apart(one.region, other.region) and not one.test.responses.is_scalp
+    return one.contrast is other.contrast and overlap(one, other) > 0 and not is_apart

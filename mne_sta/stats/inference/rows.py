@@ -1,0 +1,246 @@
+"""The rows of a term's table: one effect in one window of one region, with its test."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...components.constants import EFFECT_SHARES, LIKELY, MINOR, MOST, RESOLUTION, SPREAD
+from ...components.far_lags import FarLags
+from ...components.region import Region, pair_regions
+from ...components.windows import WHOLE
+from ...utils.typing import Array
+from .effects import Scored
+from .explained import Parts, split_difference
+from .statistics import smooth_tail_shares, t_statistics, vector_statistics
+from .terms import Contrast
+
+
+@dataclass(eq=False)
+class Row:
+    """What is known of one row. ``values`` holds a score for each independent unit."""
+
+    scored: Scored
+    effect: str
+    contrast: Contrast
+    weight: float
+    values: Array = field(default_factory=lambda: np.zeros(0))
+    # The statistic in each shuffle.
+    test: Array = field(default_factory=lambda: np.zeros(0))
+    # The observed t, with the help of people's other components.
+    t: float = 0.0
+    interval: Array = field(default_factory=lambda: np.full(3, np.nan))
+    pvalue: float = 1.0
+    corrected: float = 1.0
+    is_named: bool = False
+    accounted_by: Any = None
+    # The same row on the other side of the head.
+    twin: "Row | None" = None
+
+    @property
+    def region(self) -> Region:
+        """The place."""
+        return self.scored.region
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The first and last time."""
+        return self.scored.window.tmin, self.scored.window.tmax
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the window is the whole span."""
+        return self.scored.window.name == WHOLE
+
+    @property
+    def label(self) -> str:
+        """What another row calls this one."""
+        return f"{self.effect} of {self.scored.name}"
+
+    @cached_property
+    def parts(self) -> Parts:
+        """What a lag, a gain and a change of map make of the difference in this window."""
+        return split_difference(self.scored.scorer, self.contrast, self.scored.fit)
+
+
+def overlap(first: Any, second: Any) -> float:
+    """Return the share of the shorter of two spans that lies in the other."""
+    (a, b), (c, d) = first.span, second.span
+    return (min(b, d) - max(a, c) + 1e-9) / (min(b - a, d - c) + 1e-9)
+
+
+def are_apart(first: Region, second: Region) -> bool:
+    """Say whether two regions lie on opposite sides, too far apart to leak into each other."""
+    gap = np.linalg.norm(first.centre - second.centre)
+    return {first.hemi, second.hemi} == {"lh", "rh"} and not gap < 2 * SPREAD
+
+
+def make_rows(windows: Sequence[Scored]) -> list[Row]:
+    """Return a row for each window, effect and contrast, with its share of the risk."""
+    rows = [
+        Row(scored, effect, contrast, share * EFFECT_SHARES[effect])
+        for scored, share in zip(windows, window_shares(windows), strict=True)
+        for effect in scored.effects
+        for contrast in scored.term.contrasts
+    ]
+    regions = list({id(one.region): one.region for one in windows}.values())
+    for sides in pair_regions(regions):
+        left, right = ([row for row in rows if row.region is regions[k]] for k in sides)
+        for own, others in (left, right), (right, left):
+            for row in own:
+                alike = [
+                    one
+                    for one in others
+                    if (one.effect, one.contrast, one.is_whole)
+                    == (row.effect, row.contrast, row.is_whole)
+                    and overlap(one, row) > 1 / 2
+                ]
+                row.twin = min(alike, key=lambda x: abs(sum(x.span) - sum(row.span)), default=None)
+    return rows
+
+
+def window_shares(windows: Sequence[Scored]) -> Array:
+    """Share the risk out: between all nodes and the regions, whole spans and waves.
+
+    Stronger waves get more than weak ones, and a whole span as much as its waves, or in a
+    region half of that. Difference waves get as much as the waves that they are made of.
+    """
+    shares = np.zeros(len(windows))
+    keys = [(one.origin is not None, bool(one.region.where)) for one in windows]
+    for key in set(keys):
+        own = [k for k, other in enumerate(keys) if other == key]
+        places = np.array([id(windows[k].region) for k in own])
+        is_whole = np.array([windows[k].window.name == WHOLE for k in own])
+        is_leaf = ~is_whole | ((places == places[:, None]).sum(axis=1) == 1)
+        scorers = [windows[k].scorer for k in own]
+        sizes = is_leaf * np.array(
+            [x.energy ** (1 / x.responses.exponent) + 1e-30 for x in scorers]
+        )
+        found = MOST * sizes / sizes.sum() + MINOR * is_leaf / is_leaf.sum()
+        found += ~is_leaf * ((places == places[:, None]) @ found) / (1 + key[1])
+        # The quarters of a scalp all see the same sources, so each tells little that is new.
+        is_broad = scorers[0].responses.is_scalp and not windows[own[0]].region.is_given
+        shares[own] = found / found.sum() * ((MINOR if is_broad else 2) if key[1] else 1)
+    return shares / shares.sum()
+
+
+def run_tests(rows: Sequence[Row]) -> None:
+    """Give each row its scores and its statistic in each shuffle."""
+    for row in rows:
+        row.test = np.zeros(len(row.contrast.shuffles.orders))
+        row.values = np.zeros(len(row.contrast.weights))
+    live = [row for row in rows if row.scored.scorer.has_response]
+    for effect, contrast in dict.fromkeys((row.effect, row.contrast) for row in live):
+        own = [row for row in live if (row.effect, row.contrast) == (effect, contrast)]
+        if effect == "topography":
+            for row in own:
+                _test_map(row)
+        else:
+            _test_scores(own)
+
+
+def along_difference(contrast: Contrast, values: Array) -> Array:
+    """Return each unit's place along the difference that the other units show."""
+    rest = contrast.without_nuisance(values)
+    others = contrast.weights @ rest - contrast.weights[:, None] * rest
+    lengths = np.maximum(np.linalg.norm(others, axis=1), 1e-30)
+    return np.einsum("nf,nf->n", rest, others) / lengths
+
+
+def _test_map(row: Row) -> None:
+    views = row.scored.map_changes(row.contrast)
+    tests = [vector_statistics(row.contrast, view[None])[0] for view in views]
+    row.values = along_difference(row.contrast, views[int(np.argmax([x[0] for x in tests]))])
+    row.t, row.test = row.contrast.t(row.values), tests[0]
+    if len(tests) > 1:
+        row.test = -np.log(np.min([smooth_tail_shares(test) for test in tests], axis=0) + 1e-300)
+
+
+def _test_scores(rows: Sequence[Row]) -> None:
+    """Test latencies or gains: as they are, and adjusted for the person's other components.
+
+    Whoever is slow or strong in one wave tends to be so in the others, and taking that out is
+    an analysis of covariance. It counts only where the plain difference is likely too, since
+    an adjusted one may be the covariate's own.
+    """
+    effect, contrast = rows[0].effect, rows[0].contrast
+    step = rows[0].scored.scorer.responses.step
+    resolution = RESOLUTION * (step if effect == "latency" else 1)
+    for row in rows:
+        row.values = contrast.of_units(getattr(row.scored, effect))
+    plain = contrast.without_nuisance(np.transpose([row.values for row in rows]))
+    standard = plain / np.maximum(np.linalg.norm(plain, axis=0), 1e-30)
+    peers = [_peers(row, rows) for row in rows]
+    # At other times; also in far regions at the same time; with the twin on the other side.
+    adjusted = [
+        np.transpose(
+            [_less(own, standard @ one[:, :count]) for own, one in zip(plain.T, peers, strict=True)]
+        )
+        for count in (2, 3)
+    ]
+    twins = [rows.index(row.twin) if row.twin in rows else k for k, row in enumerate(rows)]
+    columns = np.hstack([plain, *adjusted, (adjusted[0] + adjusted[0][:, twins]) / 2])
+    t, *helped = np.split(t_statistics(contrast, columns, resolution), 4)
+    for k, row in enumerate(rows):
+        signs, is_likely = np.sign(t[k]), np.abs(t[k]) > LIKELY
+        both = helped[2][k] * (signs * t[twins[k]] > LIKELY)
+        best = np.max(signs * [helped[0][k], helped[1][k], both], axis=0)
+        row.test = np.maximum(np.abs(t[k]), best * is_likely) ** 2
+        if row.scored.origin is not None:
+            row.test = np.minimum(row.test, _beyond_origin(row, signs, resolution))
+        if effect == "latency":
+            _allow_far_lag(row)
+        row.t = float(np.sqrt(row.test[0]) * (np.sign(contrast.weights @ row.values) or 1))
+
+
+def _peers(row: Row, rows: Sequence[Row]) -> Array:
+    """Return what averages: the region's other waves, others' at other times, far ones now."""
+    found = np.zeros((len(rows), 3))
+    for k, other in enumerate(rows):
+        is_alike = bool(other.region.where) == bool(row.region.where)
+        has_waves = any(one.region is other.region and not one.is_whole for one in rows)
+        if not is_alike or (other.is_whole and has_waves):
+            continue
+        if overlap(row, other) < MINOR:
+            found[k, int(other.region is not row.region)] = other.weight
+        elif other.region is not row.region and are_apart(row.region, other.region):
+            found[k, 2] = other.weight
+    return found
+
+
+def _less(values: Array, covariates: Array) -> Array:
+    """Return the residuals from a fit in which the groups play no part."""
+    covariates = covariates[:, covariates.any(axis=0)][:, : len(values) // 4]
+    return values - covariates @ np.linalg.lstsq(covariates, values)[0]
+
+
+def _beyond_origin(row: Row, signs: Array, resolution: float) -> Array:
+    """Return t squared with each person's overall lag or gain undone.
+
+    A group whose whole response is weaker or later has such a difference wave too, without
+    any interaction.
+    """
+    scored, origin = row.scored, row.scored.origin
+    assert origin is not None
+    means = np.abs(scored.scorer.responses.mixing) / np.abs(scored.scorer.responses.mixing).sum(1)
+    if row.effect == "latency":
+        values = scored.latency - np.asarray(means @ origin.fit.lags).ravel()
+    else:
+        logs = np.asarray(means @ origin.fit.log_gains).ravel() / origin.scorer.responses.exponent
+        values = scored.linked(scored.own_gains / np.exp(logs * scored.scorer.responses.exponent))
+    t = t_statistics(row.contrast, row.contrast.of_units(values)[:, None], resolution)[0]
+    # As for a covariate: the plain test stands wherever this one is likely too.
+    return np.where(signs * t > LIKELY, np.inf, np.maximum(signs * t, 0) ** 2)
+
+
+def _allow_far_lag(row: Row) -> None:
+    """Where a far lag parts the sides, test that one, with Bonferroni's price for the search."""
+    scored, contrast = row.scored, row.contrast
+    far = FarLags(scored.scorer, scored.scorer.shifts + scored.lags)
+    if samples := far.between(contrast.of_rows):
+        values = contrast.of_units(far.leads(samples))
+        own = t_statistics(contrast, values[:, None], RESOLUTION)[0, 0] ** 2 - 2 * np.log(far.reach)
+        if own > row.test[0]:
+            row.test[0], row.values = own, values

@@ -1,1 +1,0 @@
-"""Each person's latency, amplitude and map in each window, made without the labels."""
