@@ -8,6 +8,7 @@ from typing import Any
 from ..barycenter import compute_barycenter
 from ..stats import GroupComparison
 from ..stats.analysis import check_request
+from ..stats.results.matrices import Matrices
 from ..utils.checks import check_count
 from .analyses import kind_of, plan_call
 from .dry_run import print_entries, rehearse
@@ -43,19 +44,24 @@ def run(args: Namespace) -> None:
         return
     with redirect_stdout(sys.stderr), connect(args.scheduler) as client:
         options["client"] = client
-        result = analyse(**arguments, windows=windows, **options)
+        skips = args.no_matrix and kind == "comparison"
+        # With either, the matrix would be solved at once.
+        local = {"client": None, "cache": None} if skips else {}
+        result = analyse(**arguments, windows=windows, **options | local)
+        if skips:
+            result.matrices = Matrices()
         barycenters = _barycenters(study, result, options) if args.barycenters else {}
-    print(result)
+    print(result, flush=True)
     ids = {entry.name: entry.person for entry in study.entries}
     write_results(args.out, result, study.metric, barycenters, args.overwrite, ids=ids)
 
 
 def _barycenters(study: Study, comparison: GroupComparison, options: Any) -> dict[Any, Any]:
-    d = comparison.dissimilarity
-    members = list(zip(study.recordings, d.groups or [], strict=True))
+    params = (comparison.dissimilarity if comparison.matrices.whole else comparison).params
+    members = list(zip(study.recordings, comparison.members, strict=True))
     return {
         group: compute_barycenter(
-            [one for one, own in members if own == group], study.metric, **options | d.params
+            [one for one, own in members if own == group], study.metric, **options | params
         )
         for group in comparison.groups
     }

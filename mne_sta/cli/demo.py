@@ -82,7 +82,7 @@ def _four_groups(n_per_group: int, metric: Any, seed: int) -> _Study:
     with redirect_stdout(sys.stderr):
         stcs, groups = simulate_visual_groups(n_per_group, rng=seed)
         comparison = compare_groups(stcs, groups, metric, rng=seed)
-    d = comparison.dissimilarity
+        d = comparison.dissimilarity
     n_neighbors = min(15, (n_per_group + 1) // 2)
     classifier = KNeighborsClassifier(n_neighbors, metric="precomputed")
     accuracy = cross_val_score(

@@ -2,8 +2,9 @@
 
 import csv
 import io
+import sys
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from ..stats import (
     read_comparison,
     read_model,
 )
+from ..stats.results.comparison import pairs_of
 from ..utils.checks import abridge
 from ..utils.files import probe_file, probe_folder, replacing, replacing_together
 
@@ -104,7 +106,8 @@ def write_results(
     _check_vacant(folder, names, overwrite)
     folder.mkdir(parents=True, exist_ok=True)
     failure = None
-    with replacing_together(folder, names) as scratch:
+    # Saving may solve a matrix, and MNE logs to standard output.
+    with replacing_together(folder, names) as scratch, redirect_stdout(sys.stderr):
         result.save(scratch / FILES[kind][0])
         _write_waves(scratch, result, ids or {})
         if isinstance(result, GroupComparison):
@@ -133,16 +136,16 @@ def _write_waves(folder: Path, result: Any, ids: Mapping[str, str]) -> None:
 
 
 def _write_whole_span(folder: Path, comparison: GroupComparison) -> None:
-    comparison.dissimilarity.save(folder / "dissimilarity.h5")
     effects = comparison.effects.reset_index()
     if "pair" not in effects:
-        effects.insert(1, "pair", comparison.excess.columns[0])
+        effects.insert(1, "pair", pairs_of(comparison.groups)[0])
     effects = effects.set_index("effect").assign(unit=lambda table: table.index.map(_EFFECT_UNITS))
     _write_tsv(folder / "effects.tsv", effects, "effect")
     _write_tsv(folder / "subjects.tsv", comparison.subjects, "participant_id")
-    _write_tsv(
-        folder / "dissimilarity.tsv", comparison.dissimilarity.to_data_frame(), "participant_id"
-    )
+    if comparison.matrices.whole is not None:
+        d = comparison.dissimilarity
+        d.save(folder / "dissimilarity.h5")
+        _write_tsv(folder / "dissimilarity.tsv", d.to_data_frame(), "participant_id")
 
 
 def _write_report(

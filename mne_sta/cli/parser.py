@@ -84,6 +84,12 @@ def make_parser() -> argparse.ArgumentParser:
     )
     compare.set_defaults(folder=None)
     _add_output(compare)
+    compare.add_argument(
+        "--no-matrix",
+        action="store_true",
+        help="leave out STA between every two people, which takes most of the time; the "
+        "finding is the same",
+    )
     _add_cohort(compare.add_argument_group("reading the cohort").add_argument)
     _add_bids(compare.add_argument_group("choosing in a BIDS study").add_argument)
     _add_design(compare.add_argument_group("the design").add_argument)

@@ -18,7 +18,8 @@ from .tables import paragraph
 def methods(result: Any, terms: list[TermResult]) -> str:
     """Return the paragraphs, and the resolved options."""
     is_groups = isinstance(result, GroupComparison)
-    params = result.dissimilarity.params if is_groups else result.params
+    has_matrix = is_groups and result.matrices.solved is not None
+    params = (result.matrices.solved.dissimilarity if has_matrix else result).params
     if terms:
         is_case = isinstance(result, CaseComparison)
         parts = [
@@ -28,7 +29,7 @@ def methods(result: Any, terms: list[TermResult]) -> str:
         ]
     else:
         parts = [_format_1(result)]
-    if is_groups:
+    if has_matrix:
         parts.append(_dissimilarities(result))
     libraries = ", ".join(f"{name} {version(name)}" for name in ("MNE", "NumPy", "SciPy", "Numba"))
     parts.append([f"Software: mne-sta {__version__}, {libraries}."])

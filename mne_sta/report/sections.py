@@ -9,10 +9,10 @@ import mne
 from ..components.windows import WHOLE
 from ..source.space import SENSORS
 from ..stats import CaseComparison, GroupComparison, ModelFit, TermResult
-from ..stats.results.summary import describe_permanova
 from ..viz.waves import choose_window, plot_wave, title_of
 from . import tables
 from .averages import plot_changes, plot_groups
+from .matrix import add_matrix
 from .methods import methods
 
 _TAGS = ("sta",)
@@ -132,7 +132,7 @@ def _add_term(page: _Page, term: TermResult, windows: list[str], src: Any, label
 def _add_groups(
     page: _Page, comparison: GroupComparison, src: Any, barycenters: Mapping[Any, Any], labels: Any
 ) -> None:
-    d, has_waves = comparison.dissimilarity, comparison.findings is not None
+    has_waves = comparison.findings is not None
     has_maps = src is not None or comparison.maps.space.kind == SENSORS
     page.add_figure(
         comparison.plot(show=False),
@@ -158,12 +158,4 @@ def _add_groups(
             "Where",
             "Activity gained (red) and lost (blue) when the groups differ most. Not a test.",
         )
-    page.add_figure(
-        d.plot(show=False),
-        "Dissimilarities",
-        f"STA between every two people. Dark is alike. {describe_permanova(comparison)}.",
-    )
-    page.add_figure(
-        d.plot_embedding(show=False), "Embedding", "People who are alike lie close together."
-    )
-    page.add_html(tables.outliers(comparison), "Outlying people")
+    add_matrix(page, comparison)

@@ -10,7 +10,7 @@ import pandas as pd
 from ..components.constants import ALPHA
 from ..stats import CaseComparison, GroupComparison, ModelFit, TermResult
 from ..stats.embedding import OUTLIER_SCORE, outlier_scores
-from ..stats.results.comparison import effects_by_pair
+from ..stats.results.comparison import effects_by_pair, pairs_of
 from ..stats.results.summary import (
     NO_COMPONENTS,
     RESEARCH_ONLY,
@@ -127,7 +127,7 @@ def _bare(pvalue: float) -> str:
 
 
 def _effects(comparison: GroupComparison) -> str:
-    pairs = zip(comparison.excess.columns, effects_by_pair(comparison.effects), strict=True)
+    pairs = zip(pairs_of(comparison.groups), effects_by_pair(comparison.effects), strict=True)
     rows = [
         {"Groups": pair} | _effect(effect, row)
         for pair, effects in pairs

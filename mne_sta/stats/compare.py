@@ -1,6 +1,7 @@
 """Whether groups differ, in which wave, and whether in latency, amplitude or topography."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -10,17 +11,15 @@ from scipy.spatial.distance import cdist
 from ..cohort.frames import Cohort
 from ..cohort.options import OptionTypes, takes_options
 from ..components.windows import WHOLE
-from ..dissimilarity import solve_cohort
 from ..log import log_level
 from ..utils.typing import Array, PathLike, Seed
 from .analysis import Request, analyse, check_request, read_study
-from .cautions import unconverged
 from .design import Design
 from .inference.effects import EFFECTS
 from .inference.plain import group_model
 from .inference.terms import Contrast
-from .permutation_tests import run_permanova, run_permdisp
 from .results.comparison import GroupComparison, Maps, whole_span
+from .results.matrices import Matrices, WholeProblem
 
 
 @takes_options
@@ -72,21 +71,24 @@ def compare_groups(
         model = group_model(design, n_permutations, rng)
         analysis = analyse(cohort, model, request)
         contrasts, found = model.terms[0].contrasts, analysis.terms["group"]
-        weights = np.array([contrast.excess_weights() for contrast in contrasts])
-        d, excess = solve_cohort(cohort, design.groups, weights)
-    return whole_span(
+    frames_only = replace(cohort, waveforms=None, resamples=[])
+    comparison = whole_span(
         _all_effects(found.components[found.components["window"] == WHOLE]),
         found.scores[found.scores["window"] == WHOLE],
-        excess,
+        cohort.names,
+        design.groups,
         pvalue=found.pvalue,
         findings=found,
-        dissimilarity=d,
-        permanova=run_permanova(d.data, design, orders, is_exact),
-        permdisp=run_permdisp(d.data, design, orders, is_exact),
+        matrices=Matrices(WholeProblem(frames_only, design, contrasts, orders, is_exact)),
+        params=cohort.options.params(checked.beta),
         adjusted_for=[*design.covariates, *["strata"] * design.has_strata],
-        cautions=list(dict.fromkeys([*analysis.cautions, *unconverged(d.converged)])),
+        cautions=list(dict.fromkeys(analysis.cautions)),
         maps=_maps(cohort, design, contrasts, analysis.points),
     )
+    # The client may be closed later, and the cache is filled for the next run.
+    if checked.client is not None or checked.cache is not None:
+        _ = comparison.dissimilarity
+    return comparison
 
 
 def _all_effects(rows: pd.DataFrame) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import pandas as pd
 from ..cohort.labels import encode
 from ..components.constants import ALPHA
 from ..stats.embedding import embed
-from ..stats.results.comparison import effects_by_pair
+from ..stats.results.comparison import effects_by_pair, pairs_of
 from ..stats.results.wording import WORDING, format_p, in_display_units
 from .scores import draw_cells, say_no_response
 from .style import (
@@ -26,7 +26,7 @@ _EFFECT_AXES = {"latency": "Later by", "amplitude": "Stronger by", "topography":
 
 def plot_effects(comparison: Any, ax: Any, show: bool) -> Any:
     """Draw a point for each person above each effect's interval."""
-    pairs = list(comparison.excess.columns)
+    pairs = pairs_of(comparison.groups)
     lower = 0.9 + 0.4 * len(pairs)
     fig, axes = get_axes(ax, (11, 3.6 + lower), (2, 3), height_ratios=[3, lower])
     levels, codes = encode(comparison.subjects["group"].tolist())

@@ -213,3 +213,12 @@ def test_demo_separates_the_groups(capsys):
 def test_categorical_numbers_stay_labels(run):
     # As labels, six ages tell the groups apart; as numbers they do not.
     assert "confounded" in run(text(), "--dry-run", "--categorical", "age")[2]
+
+
+def test_no_matrix_gives_the_same_finding_and_leaves_no_earlier_matrix(run, study):
+    out = study / "out"
+    _, full, _ = run(text(), "--out", out)
+    assert (out / "dissimilarity.tsv").exists()
+    status, quick, _ = run(None, "--out", out, "--overwrite", "--no-matrix")
+    assert status == 0 and quick == full
+    assert not list(out.glob("dissimilarity*")) and (out / "effects.tsv").exists()

@@ -1,7 +1,8 @@
 """The result of comparing groups."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -12,11 +13,13 @@ from ...dissimilarity import Dissimilarity
 from ...source.space import Space
 from ...utils.checks import check_choice
 from ...utils.docs import fill_doc
+from ...utils.files import check_target
 from ...utils.hdf5 import read_result, to_json, write_result
 from ...utils.typing import Array, PathLike
 from ..columns import COMPONENTS, HEMISPHERES, PERIODS, SCORES, typed_table
 from ..permutation_tests import PermanovaResult, PermdispResult
 from .findings import TermResult, WaveFigures, pack_term, unpack_term
+from .matrices import Matrices, WholeMatrix, cautions_of
 from .summary import summarise_comparison
 from .wording import WORDING
 
@@ -79,7 +82,10 @@ class GroupComparison(WaveFigures):
         ``amplitude`` (the root mean square of its share of the mean response, in the units
         of the data), over the whole span.
     dissimilarity : Dissimilarity
-        STA between all estimates.
+        STA between all estimates, over the whole brain. Noise counts in it, so groups that
+        differ only in their number of trials can separate. The finding does not need it: it
+        is solved when it, ``excess``, ``permanova``, ``permdisp`` or ``save`` is first used,
+        or at once if ``client`` or ``cache`` was given.
     excess : pandas.DataFrame
         For each time, the mean cost of simultaneous frames between two groups less that
         within them; a column for each pair. It describes when they differ, and is not
@@ -97,20 +103,42 @@ class GroupComparison(WaveFigures):
     pvalue: float
     effects: pd.DataFrame
     subjects: pd.DataFrame
-    dissimilarity: Dissimilarity
-    excess: pd.DataFrame
-    permanova: PermanovaResult
-    permdisp: PermdispResult
     adjusted_for: list[str]
     cautions: list[str]
     maps: Maps
     # None for a file of format 1.
     findings: TermResult | None
+    # The groups as they were given: a table would turn 1 beside 2.5 into 1.0.
+    members: list[Any]
+    matrices: Matrices
+    # The options. An automatic beta is resolved only in those of a matrix.
+    params: dict[str, Any]
+
+    @property
+    def dissimilarity(self) -> Dissimilarity:
+        """STA over the whole brain, which is solved at first use."""
+        return self._whole().dissimilarity
+
+    @cached_property
+    def excess(self) -> pd.DataFrame:
+        """When the groups differ, from the same frame costs as ``dissimilarity``."""
+        times = pd.Index(self.maps.times, name="time")
+        return pd.DataFrame(self._whole().excess, times, pairs_of(self.groups))
+
+    @property
+    def permanova(self) -> PermanovaResult:
+        """The test of ``dissimilarity``."""
+        return self._whole().permanova
+
+    @property
+    def permdisp(self) -> PermdispResult:
+        """The test of equal dispersion in ``dissimilarity``."""
+        return self._whole().permdisp
 
     @property
     def groups(self) -> list[Any]:
         """The groups, in the order in which they first appear."""
-        return encode(self.dissimilarity.groups or [])[0]
+        return encode(self.members)[0]
 
     @property
     def components(self) -> pd.DataFrame:
@@ -172,23 +200,27 @@ class GroupComparison(WaveFigures):
         return self._estimate(self.maps.changes[index] * (1 if a < b else -1))
 
     @fill_doc
-    def save(self, fname: PathLike, *, overwrite: bool = False) -> None:
+    def save(self, fname: PathLike, *, overwrite: bool = False, matrix: bool = True) -> None:
         """Write to a file, for :func:`read_comparison`.
 
         Parameters
         ----------
         %(save)s
+        matrix : bool
+            Whether to store the matrix and its tests, which are solved first if need be.
+            Without them saving is quick, and the file still holds the whole finding.
         """
+        check_target(fname, overwrite)
+        if matrix and self.matrices.whole is not None:
+            self._whole()
+        labels = {"names": list(self.subjects.index), "groups": self.members, "params": self.params}
         content = {
-            "dissimilarity": self.dissimilarity.to_dict(),
+            **(self.matrices.to_dict() if matrix else {}),
+            "labels": {name: to_json(value) for name, value in labels.items()},
             "effects": effects_by_pair(self.effects),
             "findings": self.findings and pack_term(self.findings),
-            "excess": self.excess.to_numpy(),
             "scores": self.subjects[["latency", "amplitude"]].to_numpy(),
             "maps": {**self.maps._asdict(), "space": self.maps.space.to_dict()},
-            "tests": to_json(
-                {name: asdict(getattr(self, name)) for name in ("permanova", "permdisp")}
-            ),
             "notes": to_json(
                 {name: getattr(self, name) for name in ("pvalue", "adjusted_for", "cautions")}
             ),
@@ -233,6 +265,11 @@ class GroupComparison(WaveFigures):
     def __repr__(self) -> str:
         return summarise_comparison(self)
 
+    def _whole(self) -> WholeMatrix:
+        whole = self.matrices.solve_whole()
+        self.cautions.extend(x for x in cautions_of(whole.dissimilarity) if x not in self.cautions)
+        return whole
+
     def _table(self, name: str, columns: dict[str, Any]) -> pd.DataFrame:
         if self.findings is None:
             return typed_table([], columns)
@@ -251,19 +288,23 @@ def effects_by_pair(effects: pd.DataFrame) -> Array:
     return values.reshape(len(WORDING), -1, len(EFFECT_COLUMNS)).transpose(1, 0, 2).copy()
 
 
+def pairs_of(groups: list[Any]) -> list[str]:
+    """Name each two groups."""
+    return [f"{second} vs {first}" for first, second in combinations(encode(groups)[0], 2)]
+
+
 def whole_span(
-    effects: pd.DataFrame, scores: pd.DataFrame, excess: Array, **fields: Any
+    effects: pd.DataFrame, scores: pd.DataFrame, names: list[str], groups: list[Any], **fields: Any
 ) -> GroupComparison:
     """Label the tables of the whole span, from its rows in order of effect and then pair."""
-    d = fields["dissimilarity"]
-    pairs = [f"{second} vs {first}" for first, second in combinations(encode(d.groups)[0], 2)]
+    pairs = pairs_of(groups)
     index = pd.MultiIndex.from_product([list(WORDING), pairs], names=["effect", "pair"])
-    subjects = scores[["latency", "amplitude"]].set_axis(pd.Index(d.names, name="name"))
-    subjects.insert(0, "group", d.groups)
+    subjects = scores[["latency", "amplitude"]].set_axis(pd.Index(names, name="name"))
+    subjects.insert(0, "group", groups)
     return GroupComparison(
         effects=effects[EFFECT_COLUMNS].set_axis(index if len(pairs) > 1 else index.droplevel(1)),
         subjects=subjects,
-        excess=pd.DataFrame(excess, pd.Index(fields["maps"].times, name="time"), pairs),
+        members=[*groups],
         **fields,
     )
 
@@ -282,16 +323,18 @@ def read_comparison(fname: PathLike) -> GroupComparison:
         The whole result. A file of format 1 holds no components, and says so.
     """
     stored = read_result(fname, "comparison")
-    tests = json.loads(stored["tests"])
+    # Files before format 3 hold these with the matrix.
+    labels = stored["labels"] if "labels" in stored else stored["dissimilarity"]
+    names, groups, params = (json.loads(labels[key]) for key in ("names", "groups", "params"))
     effects = stored["effects"].transpose(1, 0, 2).reshape(-1, len(EFFECT_COLUMNS))
     return whole_span(
         pd.DataFrame(effects, columns=EFFECT_COLUMNS),
         pd.DataFrame(stored["scores"], columns=["latency", "amplitude"]),
-        stored["excess"],
+        names,
+        groups,
         findings=unpack_term(stored["findings"]) if stored.get("findings") else None,
-        dissimilarity=Dissimilarity.from_dict(stored["dissimilarity"]),
-        permanova=PermanovaResult(**tests["permanova"]),
-        permdisp=PermdispResult(**tests["permdisp"]),
+        matrices=Matrices.from_dict(stored),
+        params=params,
         maps=Maps(**{**stored["maps"], "space": Space.from_dict(stored["maps"]["space"])}),
         **json.loads(stored["notes"]),
     )

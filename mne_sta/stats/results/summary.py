@@ -14,6 +14,9 @@ from .wording import (
 )
 
 RESEARCH_ONLY = "This is a tool for research, and not for diagnosis."
+NOISE_SEPARATES = (
+    "Noise counts in this matrix: groups that differ only in their number of trials can separate."
+)
 NO_COMPONENTS = (
     "This result is from a file of format 1, and holds no components: its effects are one "
     "shift and one root mean square of the whole span. Run compare_groups again."
@@ -54,10 +57,11 @@ def summarise_comparison(comparison: Any) -> str:
         for key, row in comparison.effects.iterrows():
             effect, *pair = key if isinstance(key, tuple) else [key]
             lines.append("  ".join(["", *pair, describe_row(effect, SimpleNamespace(**row))]))
+        lines.append(describe_permanova(comparison))
     else:
         lines = [*state_finding(term), "", *describe_design(comparison), describe_test(term)]
         lines += describe_components(term)
-    return _with_cautions([*lines, describe_permanova(comparison)], comparison)
+    return _with_cautions(lines, comparison)
 
 
 def summarise_model(fit: Any) -> str:
