@@ -30,6 +30,9 @@ def draw_scores(axes: Any, term: Any, window: str) -> None:
     components = term.components[term.components["window"] == window]
     for ax, effect in zip(axes, WORDING, strict=True):
         rows = components[components["effect"] == effect]
+        if rows.empty:
+            ax.set_axis_off()
+            continue
         row = next(rows.sort_values(["pvalue_corrected", "pvalue"], kind="stable").itertuples())
         factor = display_factor(ch_type) if effect == "amplitude" else 1000
         table = pd.DataFrame(
