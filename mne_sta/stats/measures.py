@@ -42,7 +42,7 @@ class Measures:
         # People's contrasts with themselves have other noise than those between people.
         if term.is_within not in self._known:
             self._known[term.is_within] = self._measure_all(
-                self.places, model.columns, model.people, model.reference, term.is_within
+                self.places, model.columns, (model.people, model.reference, term.is_within)
             )
         by_place = [self._scored(own, term) for own in self._known[term.is_within]]
         responses = self.places[0]
@@ -70,11 +70,11 @@ class Measures:
         rows = np.arange(len(columns))
         contrasts = [replace(one, units=np.eye(len(rows))) for one in term.contrasts]
         between = replace(term, contrasts=contrasts, others=others, is_within=False)
-        measured = self._measure_all(places, columns, rows, rows >= 0, False)
+        measured = self._measure_all(places, columns, (rows, rows >= 0, False))
         return [[Scored(*one, between, np.ones(len(rows))) for one in own] for own in measured]
 
     def _measure_all(
-        self, places: Sequence[Responses], columns: Array, *rows: Any
+        self, places: Sequence[Responses], columns: Array, rows: tuple[Array, Array, bool]
     ) -> list[list[Measured]]:
         scorers = [make_scorers(places[0], self.windows, *rows)]
         # In one region, noise can pass for long lags, so the whole brain must show them too.

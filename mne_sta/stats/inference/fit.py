@@ -171,7 +171,7 @@ def log_ratio(contrast: Contrast, fit: Fit, sizes: Array, exponent: int) -> Arra
         return end
 
     estimate = root(0.0, most if left(0.0) > 0 else -most, 0)
-    if left(estimate, 1) - left(estimate) < 1e-6:  # people do not vary
+    if (left(estimate, 1) - left(estimate)) * np.ptp(direction) < 1e-6:  # people do not vary
         return np.full(3, estimate / exponent)
     ends = np.array([root(estimate, -most, -1), root(estimate, most, 1)])
     return np.append(estimate, np.where(np.abs(ends) < most, ends, np.inf * ends)) / exponent
