@@ -7,7 +7,14 @@ from scipy.fft import dct
 from scipy.ndimage import spline_filter1d
 
 from ..utils.typing import Array
-from .constants import MOST, MOST_SAMPLES, NEGLIGIBLE, SAMPLES_PER_DEGREE, WHITENING_FLOOR
+from .constants import (
+    MOST,
+    MOST_SAMPLES,
+    NEGLIGIBLE,
+    RESOLUTION,
+    SAMPLES_PER_DEGREE,
+    WHITENING_FLOOR,
+)
 
 
 def binned(data: Array, factor: int) -> Array:
@@ -85,9 +92,14 @@ def unit(data: Array) -> Array:
 def whitener(data: Array, same: Any = None, caution: float = 1.0) -> Array:
     """Return what plays down the patterns of the last axis in which people differ most."""
     residuals, floor = _residuals(data, same)
-    floor *= caution
     flat = residuals.reshape(-1, data.shape[-1]).astype(float)
     variances, patterns = np.linalg.eigh(flat.T @ flat / len(data))
+    # Few people's patterns are largely chance, and whitening by those would let a person's own
+    # noise into their match. Ledoit and Wolf's share of the covariance is taken to be chance.
+    own = residuals @ residuals.mT if data.shape[1] < data.shape[2] else residuals.mT @ residuals
+    chance = (np.vdot(own, own) / len(data) - variances @ variances) / max(len(data) - 1, 1)
+    share = min(chance / max(len(variances) * variances.var(), 1e-30), 1 - RESOLUTION)
+    floor = max(caution * floor, variances.mean() * share / (1 - share))
     weights = np.sqrt(floor / (np.maximum(variances, 0) + floor))
     return ((patterns * weights) @ patterns.T).astype(data.dtype)
 

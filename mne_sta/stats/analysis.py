@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -90,9 +91,10 @@ def read_study(stcs: Any, metric: Any, options: Options, names: Any, nave: Any) 
     return replace(cohort, naves=counts.to_numpy(float))
 
 
-def analyse(cohort: Cohort, model: Model, request: Request, test: Test = run_term) -> Analysis:
+def analyse(cohort: Cohort, model: Model, request: Request, test: Test | None = None) -> Analysis:
     """Score each person in each region and window, and test each term on the scores."""
     request = request.on(cohort.metric)
+    test = test or partial(run_term, subjects_dir=request.subjects_dir)
     early = [*model.cautions, *cautions.of_design(model), *find_confounds(cohort, model)]
     for note in early:
         warn(note)
@@ -156,7 +158,7 @@ def _label(
         term.name,
         outcome.pvalue,
         tables.components_table(outcome.rows),
-        tables.periods_table(outcome.periods, request.subjects_dir),
+        tables.periods_table(outcome.periods),
         tables.scores_table(term, scored, outcome.scores),
         pd.DataFrame(term.variables, pd.Index(cohort.names, name="name")),
         encode(model.people.tolist())[1].tolist(),

@@ -19,7 +19,7 @@ PERCENTILES = ["percentile", "percentile_low", "percentile_high"]
 PERIODS = {
     **{"tmin": float, "tmax": float, "pvalue": float, "contrast": str},
     **PLACE,
-    **{"where": str, **_INTERVAL, "named": bool, "accounted_by": str},
+    **{"where": str, **_INTERVAL, "ratio": float, "named": bool, "accounted_by": str},
 }
 SCORES = {
     **{"name": str, "group": object, "window": str},

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ...components.constants import ALPHA
+from ...components.constants import ALPHA, CLEAR
 from ...components.region import Region, core_of, describe_regions
 from ...utils.typing import Array, PathLike
 from .periods import Clusters
@@ -23,6 +24,7 @@ class Period:
     bins: slice
     pvalue: float
     evidence: float
+    subjects_dir: PathLike | None
     is_named: bool = False
     accounted_by: Any = None
 
@@ -63,28 +65,48 @@ class Period:
         """The direction of those scores, which are larger on the second side."""
         return 1.0
 
-    def measure(self, subjects_dir: PathLike | None) -> tuple[Region, Array]:
-        """Return where it is, and the difference of the mean amplitudes there with its interval.
+    @cached_property
+    def place(self) -> Region:
+        """Where it is. On all nodes or a quarter of the scalp, where the difference is largest."""
+        responses, place = self.test.responses, self.region
+        if place.where and (place.is_given or not responses.is_scalp):
+            return place
+        step, variances = self.contrast.estimate(self._means)
+        # Noise is largest where the data are, so the peak is sought net of it.
+        net = place.weights * np.maximum(np.abs(step) - np.sqrt(variances), 1e-6 * np.abs(step))
+        weights = core_of(net * (np.sign(step) == np.sign(step[net.argmax()])))
+        if not weights.any():
+            return place
+        return describe_regions(
+            weights / weights.max(), responses.cohort.metric, self.subjects_dir
+        )[0]
 
-        On all nodes, the place is that of the largest difference.
+    def size(self) -> tuple[Array, float]:
+        """Return the difference of the mean amplitudes there, with its interval, and their ratio.
+
+        There is no ratio of a slope, or of means that are unclear or of opposite signs.
         """
-        responses, contrast = self.test.responses, self.contrast
-        means = responses.mean_amplitudes(self.samples)
-        place, (step, variances) = self.region, contrast.estimate(means)
-        weights = place.weights
-        if not place.where or responses.is_scalp:
-            # Noise is largest where the data are, so the peak is sought net of it.
-            net = weights * np.maximum(np.abs(step) - np.sqrt(variances), 1e-6 * np.abs(step))
-            weights = core_of(net * (np.sign(step) == np.sign(step[net.argmax()])))
-            if not weights.any():
-                return place, np.full(3, np.nan)
-            found = describe_regions(weights / weights.max(), responses.cohort.metric, subjects_dir)
-            place = place if place.is_given else found[0]
-        return place, contrast.interval(means @ weights / weights.sum())
+        contrast, weights = self.contrast, self.place.weights
+        means = self._means @ weights / weights.sum()
+        interval = contrast.interval(means)
+        is_paired = contrast.shuffles.signs is not None
+        sides = contrast.of_rows if is_paired else contrast.weights
+        first = (means if is_paired else contrast.of_units(means))[sides < -1e-3 * sides.max()]
+        is_clear = abs(first.mean()) > CLEAR * first.std() / np.sqrt(len(first))
+        is_plain = not contrast.words["numbers"] and len(contrast.words["levels"]) <= 2 - is_paired
+        ratio = 1 + interval[0] / first.mean() if is_clear and is_plain else np.nan
+        return interval, ratio if ratio > 0 else np.nan
+
+    @cached_property
+    def _means(self) -> Array:
+        return self.test.responses.mean_amplitudes(self.samples)
 
 
 def significant_periods(
-    tests: Sequence[tuple[Clusters, float]], family: Family, least: float
+    tests: Sequence[tuple[Clusters, float]],
+    family: Family,
+    least: float,
+    subjects_dir: PathLike | None,
 ) -> list[Period]:
     """Return the clearest cluster of each stretch, in order of time; ``least`` bounds their p."""
     found = []
@@ -93,7 +115,7 @@ def significant_periods(
         evidence = smooth_tail_shares(test.largest, test.masses) / weight
         for k in np.flatnonzero(pvalues <= ALPHA):
             bins = slice(int(test.starts[k]), int(test.stops[k]))
-            found.append(Period(test, bins, float(pvalues[k]), float(evidence[k])))
+            found.append(Period(test, bins, float(pvalues[k]), float(evidence[k]), subjects_dir))
     kept: list[Period] = []
     for one in sorted(found, key=lambda period: (period.pvalue, period.evidence)):
         if not any(_is_same(one, other) for other in kept):

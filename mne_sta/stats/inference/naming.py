@@ -214,7 +214,8 @@ def _is_all_shape(row: Row, rest: float) -> bool:
 def _covers(row: Row, period: Any) -> bool:
     if overlap(row, period) <= 0 or are_apart(row.region, period.region):
         return False
-    return overlap(row, period) > 1 / 2 or _left(period, [row]) < _STAYS
+    is_there = row.region.hemi in ("both", period.place.hemi)
+    return (is_there and overlap(row, period) > 1 / 2) or _left(period, [row]) < _STAYS
 
 
 def _name_lone_wave(rows: Sequence[Row]) -> None:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import stats
 
-from ...components.constants import CLUSTER_Z, MOST_SOURCES, NEGLIGIBLE
+from ...components.constants import CLUSTER_Z, MINOR, MOST_SOURCES, NEGLIGIBLE
 from ...utils.typing import Array
 from .terms import Contrast
 
@@ -79,9 +79,7 @@ def vector_statistics(contrast: Contrast, values: Array, floor: float = 0.0) -> 
     squares = (rest**2).sum(axis=2)
     # A unit's product with itself holds its noise, which centring spreads to all others.
     noise = (contrast.unmixing @ squares.T).astype(np.float32)
-    # The mean squared product of each unit with the others.
-    spread = ((rest @ (rest.transpose(0, 2, 1) @ rest)) * rest).sum(axis=2) - squares**2
-    spread = np.maximum(spread / (rest.shape[1] - 1), 0)
+    spread = _mean_squared_products(rest, squares.mean(axis=0), contrast.nuisance)
     spread += floor * np.median(spread.mean(axis=1)) + 1e-12 * spread.max() + 1e-30
     spread = (spread / np.sqrt(spread.mean(axis=1, keepdims=True))).T.astype(np.float32)
     flat = rest.transpose(1, 2, 0).reshape(rest.shape[1], -1).astype(np.float32)
@@ -95,6 +93,17 @@ def vector_statistics(contrast: Contrast, values: Array, floor: float = 0.0) -> 
         variances = 2 * ((moved @ spread) ** 2 - moved**2 @ spread**2)
         found.append(totals / np.sqrt(np.maximum(variances, 1e-30)))
     return np.ascontiguousarray(np.vstack(found).T)
+
+
+def _mean_squared_products(rest: Array, variances: Array, nuisance: Array) -> Array:
+    """Return that of each unit with the others, about a fit in which noisy units count little.
+
+    A noisy few would draw a plain mean towards themselves, and so hide their own spread.
+    """
+    roots = np.maximum(variances, np.quantile(variances, MINOR) + 1e-30) ** -0.5
+    rest = rest - nuisance @ (np.linalg.pinv(nuisance * roots[:, None]) * roots @ rest)
+    products = ((rest @ (rest.mT @ rest)) * rest).sum(axis=2) - (rest**2).sum(axis=2) ** 2
+    return np.maximum(products / (rest.shape[1] - 1), 0)
 
 
 def cluster_masses(z: Array, power: int) -> Array:

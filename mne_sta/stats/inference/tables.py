@@ -10,7 +10,7 @@ from scipy import stats
 from ...components.constants import ALPHA
 from ...components.region import Region
 from ...components.responses import Regional
-from ...utils.typing import Array, PathLike
+from ...utils.typing import Array
 from ..columns import COMPONENTS, HEMISPHERES, PERCENTILES, PERIODS, PLACE, typed_table
 from .clusters import Period
 from .effects import Scored
@@ -57,11 +57,11 @@ def components_table(rows: Sequence[Row]) -> pd.DataFrame:
     return typed_table(lines, {name: COMPONENTS.get(name, float) for name in names})
 
 
-def periods_table(periods: Sequence[Period], subjects_dir: PathLike | None) -> pd.DataFrame:
+def periods_table(periods: Sequence[Period]) -> pd.DataFrame:
     """Return a line for each period."""
     lines = []
     for period in periods:
-        place, interval = period.measure(subjects_dir)
+        place, (interval, ratio) = period.place, period.size()
         lines.append(
             {
                 **dict(zip(("tmin", "tmax"), period.span, strict=True)),
@@ -71,6 +71,7 @@ def periods_table(periods: Sequence[Period], subjects_dir: PathLike | None) -> p
                 "region": period.region.name,
                 "where": place.where,
                 **dict(zip(("estimate", "ci_low", "ci_high"), interval, strict=True)),
+                "ratio": ratio,
                 "named": period.is_named,
                 "accounted_by": "" if period.is_named else period.accounted_by.label,
             }

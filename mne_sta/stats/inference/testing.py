@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from ...components.constants import ALPHA, CLEAR, CLUSTER_SHARE, MINOR
-from ...utils.typing import Array
+from ...utils.typing import Array, PathLike
 from .clusters import Period, significant_periods
 from .effects import Scored
 from .naming import name_causes
@@ -31,7 +31,9 @@ class Outcome(NamedTuple):
     nulls: tuple[Array, Array] | None = None
 
 
-def run_term(term: Term, windows: Sequence[Scored]) -> Outcome:
+def run_term(
+    term: Term, windows: Sequence[Scored], subjects_dir: PathLike | None = None
+) -> Outcome:
     """Test each window, effect and contrast, and each cluster.
 
     Rows and clusters are two views of one difference. Their joint test says whether there is
@@ -50,7 +52,7 @@ def run_term(term: Term, windows: Sequence[Scored]) -> Outcome:
             row.corrected = max(float(waves.corrected(row.test, row.weight)[0]), pvalue)
         row.interval = row.scored.interval(row.effect, row.contrast)
         reconcile(row)
-    found = significant_periods(clusters, periods, pvalue)
+    found = significant_periods(clusters, periods, pvalue, subjects_dir)
     for contrast in term.contrasts:
         name_causes(
             [row for row in rows if row.contrast.name == contrast.name],

@@ -105,8 +105,11 @@ def state_finding(term: Any) -> list[str]:
     """Return the finding as a paper would put it, a sentence for each cause."""
     what = term.method.get("tested", f"effect of {term.name}")
     pvalue, rows = format_p(term.pvalue), named_rows(term)
-    causes = [_sentence(term, row) for row in rows]
-    causes += dict.fromkeys(text for row in rows for text in _sides(term, row))
+    # The test of the two sides follows the last of the rows that it bears on.
+    sides = [_sides(term, row) for row in rows]
+    causes = []
+    for k, row in enumerate(rows):
+        causes += [_sentence(term, row), *(x for x in sides[k] if x not in sum(sides[k + 1 :], []))]
     periods = [_period(term, row) for row in term.periods.itertuples() if row.named]
     if rows:
         return [*causes, *periods]
@@ -272,12 +275,16 @@ def _period(term: Any, row: Any) -> str:
     is_less = values[0] < 0
     size, low, high = (f"{x:.3g}" for x in (-values[[0, 2, 1]] if is_less else values))
     where, inner = _comparison(term.contrasts[row.contrast])
-    what = "magnitude" if term.method["is_power"] else "amplitude"
-    what = f"the mean {what} {row.where}".strip()
     way = ("lower", "higher") if term.method["is_power"] else ("more negative", "more positive")
-    what = f"the change of {what} {', and '.join(inner)}" if inner else what
+    what = f"the mean {'magnitude' if term.method['is_power'] else 'amplitude'}"
+    if inner:
+        what = f"the mean difference wave {', and '.join(inner)}"
     unit = f" {unit}" * bool(unit)
+    interval, change = f"95% CI {low} to {high}{unit}", f"{size}{unit} {way[not is_less]}"
+    if not math.isnan(row.ratio):
+        interval = f"{change}, {interval}"
+        change = f"{abs(row.ratio - 1):.0%} {'weaker' if row.ratio < 1 else 'stronger'}"
     return (
-        f"From {format_span(row.tmin, row.tmax)}, {what} is {size}{unit} {way[not is_less]} "
-        f"{where} (95% CI {low} to {high}{unit}; corrected {format_p(row.pvalue)})."
+        f"From {format_span(row.tmin, row.tmax)}, {f'{what} {row.where}'.strip()} is {change} "
+        f"{where} ({interval}; corrected {format_p(row.pvalue)})."
     )
