@@ -101,8 +101,7 @@ def make_transport(
         grid = GridGeometry(cost.shape)
         return Transport((Block(grid, np.arange(grid.n_nodes), 1.0),), *settings)
     matrix = _check_cost(cost)
-    finite = np.isfinite(matrix)
-    labels = np.zeros(len(matrix), int) if finite.all() else connected_components(finite)[1]
+    labels = _pieces(np.isfinite(matrix))
     blocks = []
     for label in range(labels.max() + 1):
         columns = np.flatnonzero(labels == label)
@@ -111,6 +110,13 @@ def make_transport(
         part[np.isinf(part)] = max(100 * (2 * gamma + epsilon), part[np.isfinite(part)].max())
         blocks.append(Block(DenseGeometry((part + part.T) / 2), columns, 1.0))
     return Transport(tuple(blocks), *settings)
+
+
+def _pieces(linked: Array) -> Array:
+    """Label the connected pieces. Those of a mesh have every link, and need no search."""
+    labels = np.unique(linked.argmax(axis=1), return_inverse=True)[1]
+    is_complete = np.array_equal(linked, labels[:, None] == labels)
+    return labels if is_complete else connected_components(linked)[1]
 
 
 def check_tol(tol: float) -> float:
@@ -134,7 +140,8 @@ def _check_cost(cost: ArrayLike) -> Array:
     if not (matrix >= 0).all():
         raise ValueError("cost has negative entries or NaN. Use inf where no mass may pass.")
     noise = 1e-6 * matrix.max(where=np.isfinite(matrix), initial=0)
-    if matrix.diagonal().max() > noise or not np.allclose(matrix, matrix.T, rtol=0, atol=noise):
+    is_symmetric = (matrix == matrix.T).all() or np.allclose(matrix, matrix.T, rtol=0, atol=noise)
+    if matrix.diagonal().max() > noise or not is_symmetric:
         raise ValueError("cost must be symmetric with a zero diagonal, as squared distances are.")
     return matrix
 
