@@ -41,6 +41,8 @@ class Clusters:
     starts: Array
     stops: Array
     masses: Array
+    # The power of each time's excess that is summed to a mass.
+    power: int
 
 
 def find_clusters(
@@ -89,7 +91,7 @@ def _test(
     starts, stops = edges[::2], edges[1::2]
     largest = masses.max(axis=0)
     return Clusters(
-        responses, contrast, values, factor, largest, starts, stops, masses[stops - 1, 0]
+        responses, contrast, values, factor, largest, starts, stops, masses[stops - 1, 0], power
     )
 
 

@@ -1,8 +1,8 @@
 """The rows of a term's table: one effect in one window of one region, with its test."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -171,28 +171,39 @@ def _test_scores(rows: Sequence[Row]) -> None:
     for row in rows:
         row.values = contrast.of_units(getattr(row.scored, effect))
     plain = contrast.without_nuisance(np.transpose([row.values for row in rows]))
-    standard = plain / np.maximum(np.linalg.norm(plain, axis=0), 1e-30)
-    peers = [_peers(row, rows) for row in rows]
-    # At other times; also in far regions at the same time; with the twin on the other side.
-    adjusted = [
-        np.transpose(
-            [_less(own, standard @ one[:, :count]) for own, one in zip(plain.T, peers, strict=True)]
-        )
-        for count in (2, 3)
-    ]
-    twins = [rows.index(row.twin) if row.twin in rows else k for k, row in enumerate(rows)]
-    columns = np.hstack([plain, *adjusted, (adjusted[0] + adjusted[0][:, twins]) / 2])
-    t, *helped = np.split(t_statistics(contrast, columns, resolution), 4)
-    for k, row in enumerate(rows):
-        signs, is_likely = np.sign(t[k]), np.abs(t[k]) > LIKELY
-        both = helped[2][k] * (signs * t[twins[k]] > LIKELY)
-        best = np.max(signs * [helped[0][k], helped[1][k], both], axis=0)
-        row.test = np.maximum(np.abs(t[k]), best * is_likely) ** 2
+    t_of = partial(t_statistics, contrast, resolution=resolution)
+    found = adjusted_tests(plain, len(plain), *relate(rows), t_of)
+    for row, signs, test in zip(rows, *found, strict=True):
+        row.test = test
         if row.scored.origin is not None:
             row.test = np.minimum(row.test, _beyond_origin(row, signs, resolution))
         if effect == "latency":
             _allow_far_lag(row)
         row.t = float(np.sqrt(row.test[0]) * (np.sign(contrast.weights @ row.values) or 1))
+
+
+def relate(rows: Sequence[Row]) -> tuple[Array, list[int]]:
+    """Return what makes each row's covariates, as (3, rows, rows), and the place of its twin."""
+    twins = [rows.index(row.twin) if row.twin in rows else k for k, row in enumerate(rows)]
+    return np.transpose([_peers(row, rows) for row in rows]), twins
+
+
+def adjusted_tests(
+    plain: Array, n_units: int, peers: Array, twins: list[int], t_of: Callable[[Array], Array]
+) -> tuple[Array, Array]:
+    """Return the signs and the statistics of scores that are (..., units, rows).
+
+    ``t_of`` turns such columns into (columns, draws): shuffles of one study, or many studies.
+    """
+    standard = plain / np.maximum(np.linalg.norm(plain, axis=-2, keepdims=True), 1e-30)
+    # At other times; also in far regions at the same time; with the twin on the other side.
+    adjusted = _less(plain, [standard @ one for one in peers], n_units // 4)[1:]
+    columns = [plain, *adjusted, (adjusted[0] + adjusted[0][..., twins]) / 2]
+    t, *helped = np.split(t_of(np.concatenate(columns, axis=-1)), 4)
+    signs = np.sign(t)
+    both = helped[2] * (signs * t[twins] > LIKELY)
+    best = np.max(signs * [helped[0], helped[1], both], axis=0)
+    return signs, np.maximum(np.abs(t), best * (np.abs(t) > LIKELY)) ** 2
 
 
 def _peers(row: Row, rows: Sequence[Row]) -> Array:
@@ -210,10 +221,24 @@ def _peers(row: Row, rows: Sequence[Row]) -> Array:
     return found
 
 
-def _less(values: Array, covariates: Array) -> Array:
-    """Return the residuals from a fit in which the groups play no part."""
-    covariates = covariates[:, covariates.any(axis=0)][:, : len(values) // 4]
-    return values - covariates @ np.linalg.lstsq(covariates, values)[0]
+def _less(values: Array, covariates: Sequence[Array], most: int) -> list[Array]:
+    """Return each column's residuals after each of its covariates; the groups play no part."""
+
+    def dot(first: Array, second: Array) -> Array:
+        return np.einsum("...ur,...ur->...r", first, second)[..., None, :]
+
+    found, known, count = [], [], np.zeros((), int)
+    for column in covariates:
+        size = dot(column, column)
+        for other in known:
+            column = column - other * dot(other, column)
+        left, count = dot(column, column), count + (size > 0)
+        known.append(
+            column / np.sqrt(np.where((left > 1e-10 * size) & (count <= most), left, np.inf))
+        )
+        values = values - known[-1] * dot(known[-1], values)
+        found.append(values)
+    return found
 
 
 def _beyond_origin(row: Row, signs: Array, resolution: float) -> Array:

@@ -41,7 +41,7 @@ def run_term(
     """
     rows = make_rows(windows)
     run_tests(rows)
-    clusters = _cluster_tests(term, windows)
+    clusters = cluster_tests(term, windows)
     waves = Family([(row.test, row.weight) for row in rows])
     periods = Family([(test.largest, weight) for test, weight in clusters])
     least = np.minimum(waves.least / (1 - CLUSTER_SHARE), periods.least / CLUSTER_SHARE)
@@ -95,7 +95,7 @@ def _pvalue_of(row: Row) -> float:
     return max(float(2 * stats.t.sf(t, row.contrast.degrees)), np.nextafter(ALPHA, 1))
 
 
-def _cluster_tests(term: Term, windows: Sequence[Scored]) -> list[tuple[Clusters, float]]:
+def cluster_tests(term: Term, windows: Sequence[Scored]) -> list[tuple[Clusters, float]]:
     """Return the tests over time with their weights: half for all nodes, half for the regions."""
     by_region: dict[int, list[Scored]] = {}
     for one in windows:
