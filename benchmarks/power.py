@@ -1,120 +1,149 @@
-"""Error rates, power and recovery on simulated focal sources, beside the cluster test.
+"""The power that pilots of 20 predict, against the power measured in new studies.
 
-Each experiment simulates 12 controls and 12 patients anew. All tests see the same data:
-the 200 ico3 vertices nearest to MT, over 16 samples at 100 Hz. It needs MNE 1.13 or later.
+EEG: people are drawn from the 142 of the flanker study, and the patients' recordings are changed,
+with real noise put back after a loss. MEG: people are drawn by ``meg_study.py``, which changes a
+source's wave before there is any field, noise or inverse; the pilot has only its dSPM estimates.
 """
 
 import argparse
+import sys
+import time
 import warnings
 from functools import cache
 
 import joblib
-import mne
 import numpy as np
 import pandas as pd
-from common import print_table
+from common import print_table, shared
+from planted import read_pool
 
 import mne_sta
 
-ROWS = {
-    "none": {},
-    "11 ms later": {"lag": 0.011},
-    "7.5 ms later, latencies vary by 5 ms": {"lag": 0.0075, "latency_sd": 0.005},
-    "4 ms later": {"lag": 0.004},
-    "× 1.3": {"gain": 1.3},
-    "10 mm away": {"displacement": 0.01},
-    "20 mm away, no noise": {"displacement": 0.02, "noise": 0.0},
-    "20 mm away, 10 × noise": {"displacement": 0.02, "noise": 0.1},
-    "× 1.3, 10 × noise": {"gain": 1.3, "noise": 0.1},
+N_PILOT, N_PEOPLE = 20, (10, 20, 40)
+N_DRAWN = 240
+QUICK = {"tol": 0.1, "n_jobs": 1}
+M100 = {"window": (0.07, 0.135)}
+# What the pilot is asked and, for MEG, the source whose M100 truly changes.
+CASES = {
+    "EEG, 12 ms later": ({"delay": 0.012}, None),
+    "EEG, × 0.7": ({"gain": 0.7}, None),
+    "MEG, right M100 11 ms later": ({"delay": 0.011, "region": "rh", **M100}, "right auditory"),
+    "MEG, left M100 × 0.6": ({"gain": 0.6, "region": "lh", **M100}, "left auditory"),
 }
-EFFECTS = {"latency": ("lag", 0.0), "amplitude": ("gain", 1.0), "topography": ("displacement", 0.0)}
-N_VERTICES = 200
 
 
 @cache
-def anatomy():
-    src = mne_sta.datasets.template_src()
-    area = mne_sta.datasets.visual_labels(src)["MT"]
-    distances = mne_sta.compute_ground_metric(src, hemi="lh").distances
-    centre = area.vertices[(distances[np.ix_(area.vertices, area.vertices)] ** 2).sum(1).argmin()]
-    vertices = np.sort(np.argsort(distances[centre])[:N_VERTICES])
-    metric = mne_sta.compute_ground_metric(src, label=mne.Label(vertices, hemi="lh"))
-    adjacency = mne.spatial_src_adjacency(src).tocsr()[vertices][:, vertices]
-    return src, area, metric, adjacency, distances[centre]
+def meg_pool(case=None):
+    """Return the controls, or the patients of a case."""
+    sys.path.insert(0, str(shared("meg_study.py").parent))
+    import meg_study
+
+    changes, seed = [], 0
+    if case:
+        asked, source = CASES[case]
+        size = {name: asked[name] for name in ("delay", "gain") if name in asked}
+        changes, seed = [meg_study.Change(source, "M100", **size)], list(CASES).index(case)
+    return meg_study.draw(meg_study.AUDITORY, N_DRAWN, np.random.default_rng(seed), changes=changes)
 
 
-def experiment(difference, seed, with_clusters):
-    mne.set_log_level("error")
-    warnings.simplefilter("ignore")
-    src, area, metric, adjacency, from_centre = anatomy()
-    rng = np.random.default_rng(seed)
-    settings = {"noise": 0.01, "n_times": 16, **difference}
-    stcs, groups = mne_sta.simulate_two_groups(12, src=src, label=area, rng=rng, **settings)
-    # The same test as that of compare_groups, without the dissimilarities.
-    result = mne_sta.fit_model(
-        stcs, {"group": groups}, "group", metric, n_permutations=999, rng=rng, n_jobs=1
-    )["group"]
-    effects = result.components.query("window == 'whole'").set_index("effect")
-    row = {}
-    if with_clusters:
-        data = np.stack([stc.data[metric.vertices[0]].T for stc in stcs])
-        options = {"adjacency": adjacency, "n_permutations": 100, "buffer_size": None, "rng": rng}
-        clusters = mne.stats.spatio_temporal_cluster_test([data[:12], data[12:]], **options)
-        row["cluster test"] = min(clusters[2], default=1.0)
-    row["any"] = result.pvalue
-    for effect, (argument, default) in EFFECTS.items():
-        truth = difference.get(argument, default)
-        if effect == "topography":  # the patients' centre is a vertex
-            truth = from_centre[np.argmin(np.abs(from_centre - truth))]
-        estimate, low, high = effects.loc[effect, ["estimate", "ci_low", "ci_high"]]
-        row |= {
-            (effect, "truth"): truth,
-            (effect, "mean"): estimate,
-            (effect, "covered"): low <= truth <= high,
-        }
-    return row
+@cache
+def metric_of(case):
+    if case.startswith("EEG"):
+        return read_pool("flanker").metric()
+    return mne_sta.compute_ground_metric(mne_sta.datasets.template_src("ico3"))
+
+
+def draw(case, n_controls, n_patients, rng):
+    """Return the controls and then the patients."""
+    if case.startswith("MEG"):
+        pools = [(meg_pool(), n_controls)] + ([(meg_pool(case), n_patients)] if n_patients else [])
+        return [pool[k] for pool, count in pools for k in rng.permutation(N_DRAWN)[:count]]
+    pool, asked = read_pool("flanker"), CASES[case][0]
+    data = pool.responses[rng.permutation(len(pool.responses))[: n_controls + n_patients]]
+    if n_patients:
+        patients = pool.delayed(data[n_controls:], asked.get("delay", 0))
+        noise = pool.draw_noise(rng, n_patients)
+        data[n_controls:] = pool.scaled(patients, asked.get("gain", 1), noise=noise)
+    return pool.estimates(data, -0.2)
+
+
+def study(case, count, seed):
+    """Return the p-value of a new study: that of compare_groups, without the dissimilarities."""
+    rng = np.random.default_rng([0, count, seed])
+    table = {"group": ["control"] * count + ["patient"] * count}
+    stcs, options = draw(case, count, count, rng), {"n_permutations": 499, "rng": rng, **QUICK}
+    return mne_sta.fit_model(stcs, table, "group", metric_of(case), **options)["group"].pvalue
+
+
+def predict(case, seed, **changed):
+    rng = np.random.default_rng([1, seed])
+    options = {**CASES[case][0], "n_people": N_PEOPLE, "rng": rng, **QUICK, **changed}
+    return mne_sta.estimate_power(draw(case, N_PILOT, 0, rng), metric_of(case), **options).table
+
+
+def accuracy(cases, n_studies, n_pilots, memory):
+    rows, tables = [], []
+    for case in cases:
+        predicted = pd.concat([predict(case, seed) for seed in range(n_pilots)])
+        for count, own in predicted.groupby("n_people"):
+            pvalues = [memory.cache(study)(case, count, seed) for seed in range(n_studies)]
+            measured = np.mean(np.array(pvalues) <= 0.05)
+            errors = (own["power"] - measured).abs()
+            covers = own["ci_low"].le(measured) & own["ci_high"].ge(measured)
+            tables.append(own.assign(error=errors, covers=covers))
+            rows.append(
+                {
+                    "change": case,
+                    "people a group": count,
+                    "measured": f"{measured:.0%}",
+                    "median prediction": f"{own['power'].median():.0%}",
+                    **summary(tables[-1]),
+                }
+            )
+            print(rows[-1], flush=True)
+    print(f"\n{n_pilots} pilots of {N_PILOT} for each change, and {n_studies} studies for each row")
+    print_table(rows)
+    print_table([{"effect": x, **summary(own)} for x, own in pd.concat(tables).groupby("effect")])
+
+
+def summary(table):
+    return {
+        "median error": f"{100 * table['error'].median():.0f}",
+        "interval covers": f"{table['covers'].mean():.0%}",
+        "its median width": f"{100 * (table['ci_high'] - table['ci_low']).median():.0f}",
+    }
+
+
+def nothing_and_time(case):
+    """Plant nothing, and time three sizes by four groups against a comparison of 20 and 20."""
+    nothing = predict(case, 0, delay=0, gain=1)["power"]
+    stcs, metric = draw(case, 20, 20, np.random.default_rng(2)), metric_of(case)
+    start = time.process_time()
+    mne_sta.fit_model(stcs, {"group": ["a"] * 20 + ["b"] * 20}, "group", metric, n_jobs=1)
+    middle = time.process_time()
+    sizes = {"delay": [0.005, 0.01], "gain": 0.7, "n_people": [10, 20, 30, 40]}
+    mne_sta.estimate_power(stcs[:N_PILOT], metric, n_jobs=1, **sizes)
+    seconds = time.process_time() - middle
+    return {
+        "data": case[:3],
+        "no change": f"{nothing.min():.1%} to {nothing.max():.1%}",
+        "a table of 3 by 4": f"{seconds:.1f} s",
+        "in comparisons": f"{seconds / (middle - start):.1f}",
+    }
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--experiments", type=int, default=200)
-    parser.add_argument("--rows", type=int, nargs="*", default=range(len(ROWS)))
-    parser.add_argument("--no-clusters", action="store_true", help="leave MNE's test out")
-    parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--studies", type=int, default=200)
+    parser.add_argument("--pilots", type=int, default=40)
+    parser.add_argument("--cases", type=int, nargs="*", default=range(len(CASES)))
+    parser.add_argument("--cache", help="a folder for the studies; empty it if the test changes")
     args = parser.parse_args()
-    rates, recovery = [], []
-    for index in args.rows:
-        name, difference = list(ROWS.items())[index]
-        jobs = (
-            joblib.delayed(experiment)(difference, (index, k), not args.no_clusters)
-            for k in range(args.experiments)
-        )
-        table = pd.DataFrame(joblib.Parallel(args.jobs)(jobs))
-        tests = [column for column in table if isinstance(column, str)]
-        rates.append({"difference": name, **{t: f"{(table[t] <= 0.05).mean():.3f}" for t in tests}})
-        recovery.append({"difference": name})
-        for effect, factor, digits in (
-            ("latency", 1e3, 1),
-            ("amplitude", 1, 3),
-            ("topography", 1e3, 1),
-        ):
-            truth, mean, covered = (
-                table[effect, key].mean() for key in ("truth", "mean", "covered")
-            )
-            recovery[-1][effect] = (
-                f"{factor * mean:.{digits}f} for {factor * truth:.{digits}f} ({covered:.0%})"
-            )
-        print(rates[-1], recovery[-1], flush=True)
-    print(f"\nShare of {args.experiments} experiments with p <= 0.05")
-    print_table(rates)
-    print(
-        "\nMean estimate for the truth, in ms, as a ratio and in mm (coverage of the 95% interval)"
-    )
-    print_table(recovery)
+    warnings.simplefilter("ignore")
+    cases = [list(CASES)[k] for k in args.cases]
+    accuracy(cases, args.studies, args.pilots, joblib.Memory(args.cache, verbose=0))
+    print_table([nothing_and_time(case) for case in {x[:3]: x for x in cases}.values()])
 
 
 if __name__ == "__main__":
-    # Workers can import the module, and so keep the anatomy between experiments.
-    from power import main as run
-
-    run()
+    main()

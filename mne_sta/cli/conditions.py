@@ -122,6 +122,8 @@ def _check_repeats(args: Namespace, factor: str, is_used: bool) -> None:
         return
     if args.case:
         raise ValueError("--case takes one condition of each person: name it with --condition.")
+    if args.command == "power":
+        raise ValueError("Choose one condition of each person with --condition, or pass --paired.")
     terms = factor if is_used else f"{args.group} * {factor}"
     raise ValueError(
         f"The table has no column {factor!r}. If it is the conditions of each person, they are "

@@ -120,6 +120,7 @@ def choose_conditions(folder: Folder, args: Namespace, is_factor: bool) -> list[
     if len(chosen) > 1 and not is_factor:
         terms = quote(f"{args.group} * {args.within or 'condition'}")
         both = "" if args.case or folder.within else f", or pass --formula {terms} for all"
+        both = ", or two with --paired --conditions" if args.command == "power" else both
         raise ValueError(
             f"The study has the conditions {abridge(chosen, 10)}. Choose one, as in --condition "
             f"{quote(chosen[0])}{both}."

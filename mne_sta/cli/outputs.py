@@ -49,13 +49,17 @@ def check_folder(
     folder: Path, overwrite: bool, inputs: Iterable[Path] = (), kind: str = "comparison"
 ) -> None:
     """Make sure, before the long work, that the results can be written."""
-    names = _replaced(folder, kind)
+    check_writable(folder, _replaced(folder, kind), overwrite, inputs)
+
+
+def check_writable(folder: Path, names: list[str], overwrite: bool, inputs: Iterable[Path]) -> None:
+    """Make sure that these files can be written, and would replace no input."""
     targets = [folder / name for name in names]
     if clash := {path.resolve() for path in targets} & {path.resolve() for path in inputs}:
         raise ValueError(
             f"The results would replace the input '{clash.pop()}'. Choose another --out."
         )
-    _check_vacant(folder, names, overwrite)
+    check_vacant(folder, names, overwrite)
     for path in targets:
         probe_file(path)
     try:
@@ -77,7 +81,8 @@ def _replaced(folder: Path, kind: str) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _check_vacant(folder: Path, names: list[str], overwrite: bool) -> None:
+def check_vacant(folder: Path, names: list[str], overwrite: bool) -> None:
+    """Refuse to replace these files unasked."""
     targets = [folder / name for name in names]
     existing = [path.name for path in targets if path.is_dir() or (path.exists() and not overwrite)]
     if existing:
@@ -103,7 +108,7 @@ def write_results(
     kind = _KINDS[type(result)]
     names = _replaced(folder, kind)
     # Again, as another run may have finished meanwhile.
-    _check_vacant(folder, names, overwrite)
+    check_vacant(folder, names, overwrite)
     folder.mkdir(parents=True, exist_ok=True)
     failure = None
     # Saving may solve a matrix, and MNE logs to standard output.
@@ -132,7 +137,7 @@ def _write_waves(folder: Path, result: Any, ids: Mapping[str, str]) -> None:
         tables["terms"] = result.pvalues.rename_axis("term").reset_index()
     for name, table in tables.items():
         first = table.columns[0]
-        _write_tsv(folder / f"{name}.tsv", table.set_index(first), first)
+        write_tsv(folder / f"{name}.tsv", table.set_index(first), first)
 
 
 def _write_whole_span(folder: Path, comparison: GroupComparison) -> None:
@@ -140,12 +145,12 @@ def _write_whole_span(folder: Path, comparison: GroupComparison) -> None:
     if "pair" not in effects:
         effects.insert(1, "pair", pairs_of(comparison.groups)[0])
     effects = effects.set_index("effect").assign(unit=lambda table: table.index.map(_EFFECT_UNITS))
-    _write_tsv(folder / "effects.tsv", effects, "effect")
-    _write_tsv(folder / "subjects.tsv", comparison.subjects, "participant_id")
+    write_tsv(folder / "effects.tsv", effects, "effect")
+    write_tsv(folder / "subjects.tsv", comparison.subjects, "participant_id")
     if comparison.matrices.whole is not None:
         d = comparison.dissimilarity
         d.save(folder / "dissimilarity.h5")
-        _write_tsv(folder / "dissimilarity.tsv", d.to_data_frame(), "participant_id")
+        write_tsv(folder / "dissimilarity.tsv", d.to_data_frame(), "participant_id")
 
 
 def _write_report(
@@ -158,7 +163,8 @@ def _write_report(
         report.save(scratch, open_browser=False, verbose="warning")
 
 
-def _write_tsv(path: Path, table: pd.DataFrame, index_name: str) -> None:
+def write_tsv(path: Path, table: pd.DataFrame, index_name: str) -> None:
+    """Write a table that a spreadsheet opens safely."""
     text = io.StringIO()
     rows = [[index_name, *table.columns], *table.itertuples(name=None)]
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(

@@ -2,7 +2,7 @@
 
 import argparse
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,8 @@ OPTION_FLAGS = {
     "landmarks": "solve against this many frames only, or auto; for 100 people or more",
     "backend": "auto, numba, numpy or cupy",
 }
+# Those that bear on the test.
+POWER_OPTIONS = ("signed", "tmin", "tmax", "max_lag")
 
 
 def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
@@ -110,14 +112,7 @@ def make_parser() -> argparse.ArgumentParser:
         metavar="N",
         help="nodes in a hemisphere or volume (default: 642)",
     )
-    for name, meaning in OPTION_FLAGS.items():
-        add(
-            f"--{name.replace('_', '-')}",
-            type=_value,
-            default=argparse.SUPPRESS,
-            metavar="X",
-            help=meaning,
-        )
+    _add_options(add, OPTION_FLAGS)
     # Abbreviations that were unique before there were --method and --session.
     add("--m", dest="max_lag", type=_value, default=argparse.SUPPRESS, help=argparse.SUPPRESS)
     add("--se", dest="seed", type=int, default=argparse.SUPPRESS, help=argparse.SUPPRESS)
@@ -131,7 +126,68 @@ def make_parser() -> argparse.ArgumentParser:
         help="keep finished pairs there, to resume or extend",
     )
     add("--scheduler", metavar="ADDRESS", help="solve on this Dask cluster")
+    _add_power(commands.add_parser("power", help="find from a pilot how many people a study needs"))
     return parser
+
+
+def _add_power(power: argparse.ArgumentParser) -> None:
+    add = power.add_argument
+    add("table", type=Path, metavar="TABLE|FOLDER", help="the pilot, as compare reads a study")
+    add("--src", metavar="FILE|fsaverage", help="the source space; sensors and BIDS need none")
+    add("--out", type=Path, metavar="DIR", help="also write the table and the figure there")
+    add("--overwrite", action="store_true", help="replace the files of an earlier run")
+    add("--seed", type=int, default=0, help="for all that is random (default: 0)")
+    add = power.add_argument_group("what the study should find").add_argument
+    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    add("--delay", type=float, metavar="SECONDS", help="such as 0.005 0.01", **several)
+    add("--gain", type=float, metavar="RATIO", help="such as 0.7, for a loss of 30%%", **several)
+    add("--window", nargs="+", metavar="TMIN,TMAX", help="change only these times, in seconds")
+    add(
+        "--region",
+        metavar="NAME",
+        help="change only this place: lh, rh, channels, a .label file, or an area such as "
+        "superiortemporal-rh",
+        **several,
+    )
+    add = power.add_argument_group("the study").add_argument
+    add(
+        "--n-people",
+        type=int,
+        nargs="+",
+        default=[10, 20, 30, 40],
+        metavar="N",
+        help="the sizes of each group (default: 10 20 30 40)",
+    )
+    add("--power", type=float, default=0.8, metavar="X", help="the power sought (default: 0.8)")
+    add("--paired", action="store_true", help="plan a paired design, from two conditions each")
+    add(
+        "--windows",
+        metavar="NAME=TMIN,TMAX",
+        help="the waves it will test, as in compare",
+        **several,
+    )
+    add("--hemi", choices=("both", "lh", "rh"), default="both", help="default: both")
+    add("--n-nodes", type=int, default=642, metavar="N", help="as in compare (default: 642)")
+    _add_options(add, POWER_OPTIONS)
+    add("--n-jobs", type=int, metavar="N", help="threads (default: all cores)")
+    add = power.add_argument_group("reading the pilot").add_argument
+    add("--group", default="group", metavar="COLUMN", help="the column of groups (default: group)")
+    add("--reference", action="append", default=[], metavar="LEVEL", help="use this group only")
+    _add_cohort(add)
+    _add_bids(power.add_argument_group("choosing in a BIDS study").add_argument)
+    unused = dict.fromkeys(("folder", "formula", "case", "subject", "strata"))
+    power.set_defaults(**unused, covariates=[], categorical=[])
+
+
+def _add_options(add: Any, names: Iterable[str]) -> None:
+    for name in names:
+        add(
+            f"--{name.replace('_', '-')}",
+            type=_value,
+            default=argparse.SUPPRESS,
+            metavar="X",
+            help=OPTION_FLAGS[name],
+        )
 
 
 def _add_output(parser: argparse.ArgumentParser) -> None:

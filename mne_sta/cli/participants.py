@@ -63,8 +63,8 @@ def read_participants(args: Namespace, problems: Problems) -> Table:
     used = _used_columns(args, formula)
     conditions = plan_conditions(columns, args, list(used), id_column)
     factor = next((x for x in used if column_key(x) == column_key(conditions.factor)), None)
-    if args.case:
-        _keep_case_and_controls(columns, args)
+    if args.case or args.command == "power":
+        _keep_controls(columns, args)
 
     ids, people = columns.text(id_column), columns.labels(subject, "--subject")
     labels = {column_key(name) for name in _label_columns(args, formula, factor)}
@@ -126,7 +126,7 @@ def _used_columns(args: Namespace, formula: Formula | None) -> dict[str, str]:
         if unused := [name for name in args.categorical if column_key(name) not in keys]:
             raise ValueError(f"--categorical has {abridge(unused)}. Add it to --formula too.")
         return dict.fromkeys(formula.columns, "--formula")
-    if args.case:
+    if args.case or args.command == "power":
         return {}
     return (
         {args.group: "--group"}
@@ -145,11 +145,12 @@ def _label_columns(args: Namespace, formula: Formula | None, factor: str | None)
     return [*labels, *formula.labels, *referenced, factor or "", args.subject or ID]
 
 
-def _keep_case_and_controls(columns: Columns, args: Namespace) -> None:
+def _keep_controls(columns: Columns, args: Namespace) -> None:
+    """Keep the rows of the reference group, and that of the case if there is one."""
     ids = columns.cells(ID)
-    if fold(args.case) not in map(fold, ids.values()):
+    if args.case and fold(args.case) not in map(fold, ids.values()):
         raise ValueError(f"--case is {args.case!r}, but the ids are {abridge(ids.values(), 8)}.")
-    others = [row for row in ids if fold(ids[row]) != fold(args.case)]
+    others = [row for row in ids if fold(ids[row]) != fold(args.case or "")]
     if args.reference:
         groups = columns.labels(args.group, "--group")
         _, level = find_level(args.reference[-1], {args.group: list(groups.values())})
@@ -160,8 +161,8 @@ def _keep_case_and_controls(columns: Columns, args: Namespace) -> None:
         groups = columns.cells(args.group)
         if len(found := {fold(groups[row]): groups[row] for row in others}) > 1:
             warn(
-                f"Everyone else counts as a control, of the groups {abridge(found.values())}. To "
-                "use one group only, name it with --reference."
+                f"Everyone {'else ' * bool(args.case)}counts as a control, of the groups "
+                f"{abridge(found.values())}. To use one group only, name it with --reference."
             )
 
 
@@ -203,7 +204,7 @@ def _find_twins(entries: list[Entry], args: Namespace, problems: Problems) -> No
     way_out = f"{_REPEATS}, or for two conditions alone --strata {ID}."
     if args.strata:
         way_out = f"{_REPEATS}."
-    if args.case:
+    if args.case or args.command == "power":
         way_out = (
             "Each person may count once only: choose one condition with --condition, and name "
             "its column with --within."
@@ -221,7 +222,9 @@ def _find_twins(entries: list[Entry], args: Namespace, problems: Problems) -> No
             key = identity(entry.path), fold(entry.condition or "") if has_many else None
             if (first := first_filed.setdefault(key, entry.row)) != entry.row:
                 hint = ", or name the column of its conditions with --within" * has_many
-                repeats = "" if args.formula or args.case else f" {_REPEATS}."
+                repeats = (
+                    "" if args.formula or args.case or args.command == "power" else f" {_REPEATS}."
+                )
                 problems.add(
                     entry.row,
                     f"{entry.name!r} has the same file as row {first}. Correct it{hint}.{repeats}",

@@ -108,6 +108,8 @@ def _split(table: Table, recordings: Recordings) -> list[Entry]:
 
 def _order(entries: list[Entry], table: Table, args: Namespace) -> list[int]:
     rows = range(len(entries))
+    if args.command == "power":
+        return list(rows)
     if args.case:
         return sorted(rows, key=lambda k: fold(entries[k].person) == fold(args.case))
     labels = [name for name, value in entries[0].values.items() if isinstance(value, str)]

@@ -42,7 +42,10 @@ def warp(data: Array, times: Array, lags: Array | float) -> Array:
     lags = np.broadcast_to(lags, data.shape[-2:])
     moved = np.flatnonzero(lags.any(axis=0))
     warped = np.array(data, float)
-    if len(moved):
+    if len(moved) and (lags[:, moved] == lags[:, moved[:1]]).all():
+        asked = np.clip(times - lags[:, moved[0]], times[0], times[-1])
+        warped[..., moved] = CubicSpline(times, data[..., moved], axis=-2)(asked)
+    elif len(moved):
         asked = np.clip(times[:, None] - lags[:, moved], times[0], times[-1])
         piece = np.minimum(np.searchsorted(times, asked, "right") - 1, len(times) - 2)
         # Each node asks for its own times, which a spline's call cannot do.

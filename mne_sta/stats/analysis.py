@@ -25,6 +25,7 @@ from ..utils.typing import Array, PathLike
 from . import cautions
 from .confounds import find_confounds
 from .inference import tables
+from .inference.detectable import detectable
 from .inference.effects import Scored
 from .inference.terms import Model, Term
 from .inference.testing import Outcome, run_term
@@ -153,6 +154,7 @@ def _label(
         "exact": shuffles.exact,
         "least_pvalue": cautions.least_pvalue_of(term),
         "tested": term.tested or f"effect of {term.name}",
+        "detectable": detectable(outcome),
     }
     return TermResult(
         term.name,

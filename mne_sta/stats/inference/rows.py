@@ -227,7 +227,8 @@ def _less(values: Array, covariates: Sequence[Array], most: int) -> list[Array]:
     def dot(first: Array, second: Array) -> Array:
         return np.einsum("...ur,...ur->...r", first, second)[..., None, :]
 
-    found, known, count = [], [], np.zeros((), int)
+    known: list[Array] = []
+    found, count = [], np.zeros((), int)
     for column in covariates:
         size = dot(column, column)
         for other in known:

@@ -118,7 +118,7 @@ def state_finding(term: Any) -> list[str]:
     if term.method["least_pvalue"] > ALPHA:
         return [f"This study is too small to find any {what} ({pvalue}).", *sentences]
     if term.pvalue > ALPHA:
-        return [*sentences, f"No {what} was found ({pvalue})."]
+        return [*sentences, f"No {what} was found ({pvalue}).", *_could_have_found(term)]
     spans = [format_span(row.tmin, row.tmax) for row in term.periods.itertuples()]
     when = f" from {listed(list(dict.fromkeys(spans)))}" if spans else ""
     article = "an" if what[0] in "aeiou" else "a"
@@ -188,6 +188,27 @@ def describe_term(term: Any) -> list[str]:
 def listed(items: list[str]) -> str:
     """Join items as a sentence does."""
     return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def _could_have_found(term: Any) -> list[str]:
+    """Say what the strongest component had the power to show."""
+    if not (least := term.method.get("detectable")):
+        return []
+    row = next(term.components[term.components["window"] == least["window"]].itertuples())
+    words, chance = term.contrasts[row.contrast], f"{least['power']:.0%} power to find"
+    kinds = {"delay": (1000, " ms"), "loss": (100, "%")}
+    found = [
+        f"a {kind} of {_numbers(np.array([factor * least[kind]]))[0]}{unit}"
+        for kind, (factor, unit) in kinds.items()
+        if least[kind] is not None
+    ]
+    start = f"In the strongest component, {name_wave(term, row)}, there was"
+    if not found:
+        return [f"{start} less than {chance} any delay or loss."]
+    each = "".join(f" for each unit of {name}" for name in words["numbers"])
+    each += ", as a difference of differences" * (len(words["levels"]) > 1)
+    lacking = "".join(f", and less for any {x}" for x in kinds if least[x] is None)
+    return [f"{start} {chance} {' or '.join(found)}{each}{lacking}."]
 
 
 def _standing(row: Any) -> str:
