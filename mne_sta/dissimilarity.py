@@ -2,8 +2,8 @@
 
 import json
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from html import escape
 from typing import Any, Unpack
 
@@ -14,14 +14,20 @@ import pandas as pd
 from .cohort.forecast import advise_landmarks, landmarks_may_help
 from .cohort.frames import Cohort
 from .cohort.labels import check_labels, encode
-from .cohort.options import OptionTypes, check_options, takes_options
+from .cohort.options import Options, OptionTypes, check_options, takes_options
 from .cohort.prepare import prepare_cohort
+from .components.regional_cohort import prepare_regions
 from .core.landmarks import describe_shortfall
 from .core.table import StaTable, sta_pair, sta_table
 from .log import log_level, shows_progress
+from .utils.checks import abridge
 from .utils.docs import fill_doc
 from .utils.hdf5 import read_result, to_json, write_result
 from .utils.typing import Array, PathLike, Seed
+
+NOISE_SEPARATES = (
+    "Noise counts in this matrix: groups that differ only in their number of trials can separate."
+)
 
 
 @dataclass(eq=False, repr=False)
@@ -39,12 +45,16 @@ class Dissimilarity:
     groups : list | None
         The group of each estimate.
     params : dict
-        The resolved options: ``compute_sta(a, b, metric, **params)`` gives an entry.
+        The resolved options. Without regions, ``compute_sta(a, b, metric, **params)`` gives
+        an entry. With regions, those that differ between them are resolved in ``by_region``.
     converged : bool
         Whether every frame cost is within the tolerance.
     error : float
         The relative error of the entries: ``tol`` if all pairs were solved. With
         ``landmarks``, the most that an entry may be off, judged from pairs solved exactly.
+    by_region : dict
+        With ``regions``, each region's name and its own :class:`Dissimilarity`, which add
+        up to ``data``. Otherwise it is empty.
     """
 
     data: Array
@@ -53,10 +63,21 @@ class Dissimilarity:
     params: dict[str, Any]
     converged: bool
     error: float = math.nan
+    by_region: dict[str, "Dissimilarity"] = field(default_factory=dict)
+    # The name, if this is one region's part of another matrix.
+    region: str | None = None
 
     def __post_init__(self) -> None:
         if math.isnan(self.error):
             self.error = self.params.get("tol", math.nan)
+
+    @property
+    def caveat(self) -> str:
+        """What must be said where the groups are shown in a matrix that holds noise.
+
+        :meta private:
+        """
+        return NOISE_SEPARATES * bool(self.groups and not self.by_region and self.region is None)
 
     def to_data_frame(self) -> pd.DataFrame:
         """Export the matrix.
@@ -148,14 +169,15 @@ class Dissimilarity:
         state = "" if self.converged else ", NOT CONVERGED"
         if self.params.get("landmarks") is not None:
             state = f", error {self.error:.2%}{state}"
-        return (
-            f"<Dissimilarity | {len(self)} estimates{groups}, {span}, "
-            f"beta={self.params['beta']:.3g}{state}>"
-        )
+        if self.by_region:
+            how = f"by region ({abridge(list(self.by_region))})"
+        else:
+            how = f"beta={self.params['beta']:.3g}" + f", {self.region}" * bool(self.region)
+        return f"<Dissimilarity | {len(self)} estimates{groups}, {span}, {how}{state}>"
 
     def _repr_html_(self) -> str:
         means = "" if self.groups is None else self.group_means().to_html()
-        return f"<p>{escape(repr(self))}</p>{means}"
+        return f"<p>{escape(repr(self))}</p>{means}" + f"<p>{self.caveat}</p>" * bool(self.caveat)
 
     def to_dict(self) -> dict[str, Any]:
         """Return plain data, to be stored.
@@ -164,7 +186,9 @@ class Dissimilarity:
         """
         labels = {name: to_json(getattr(self, name)) for name in ("names", "groups", "params")}
         quality = {"converged": bool(self.converged), "error": float(self.error)}
-        return {"data": self.data, **quality, **labels}
+        parts = [one.to_dict() for one in self.by_region.values()]
+        regional = {"region": to_json(self.region), "by_region": parts}
+        return {"data": self.data, **quality, **labels, **regional}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Dissimilarity":
@@ -175,6 +199,9 @@ class Dissimilarity:
         labels = {name: json.loads(stored[name]) for name in ("names", "groups", "params")}
         # Format 1 knew no landmarks, so its error is its tol.
         error = float(stored.get("error", math.nan))
+        parts = [cls.from_dict(one) for one in stored.get("by_region", [])]
+        labels["region"] = json.loads(stored.get("region", "null"))
+        labels["by_region"] = {one.region: one for one in parts}
         return cls(stored["data"], converged=bool(stored["converged"]), error=error, **labels)
 
 
@@ -226,6 +253,8 @@ def compute_dissimilarity(
     *,
     groups: Any = None,
     names: Sequence[str] | None = None,
+    regions: Any = None,
+    subjects_dir: PathLike | None = None,
     **options: Unpack[OptionTypes],
 ) -> Any:
     """Compute STA between every two estimates.
@@ -238,6 +267,7 @@ def compute_dissimilarity(
         The group of each estimate, in their order or by name.
     names : list of str | None
         By default the keys of a dict, the names of the files, or numbers.
+    %(matrix_regions)s
     %(options)s
 
     Returns
@@ -247,10 +277,36 @@ def compute_dissimilarity(
     """
     checked = check_options(options, several_betas=True)
     with log_level(checked.verbose):
-        cohort = prepare_cohort(stcs, metric, checked, names)
+        if regions is None:
+            cohort = prepare_cohort(stcs, metric, checked, names)
+        else:
+            cohort, cleaner = prepare_regions(stcs, metric, checked, regions, subjects_dir, names)
         groups = None if groups is None else check_labels("groups", groups, cohort.names)
-        results = _results(cohort, groups, solve_table(cohort))
+        if regions is None:
+            results = _results(cohort, groups, solve_table(cohort))
+        else:
+            span = replace(checked, tmin=cohort.grid.tmin, tmax=cohort.grid.tmax)
+            results = solve_regions(cleaner.own, groups, span)
     return results if isinstance(checked.beta, list) else results[0]
+
+
+def solve_regions(
+    cohorts: Mapping[str, Cohort], groups: list[Any] | None, options: Options
+) -> list[Dissimilarity]:
+    """Return the sum of the regions' matrices, for each beta."""
+    solved = [_results(one, groups, solve_table(one)) for one in cohorts.values()]
+    return [
+        Dissimilarity(
+            np.sum([one.data for one in parts], axis=0),
+            [*parts[0].names],
+            groups and [*groups],
+            options.params(beta),
+            all(one.converged for one in parts),
+            max(one.error for one in parts),
+            {name: replace(one, region=name) for name, one in zip(cohorts, parts, strict=True)},
+        )
+        for beta, *parts in zip(options.betas, *solved, strict=True)
+    ]
 
 
 def solve_cohort(

@@ -34,6 +34,7 @@ def prepare_cohort(
     names: Sequence[Any] | None = None,
     *,
     keep_waveforms: bool = False,
+    log_frames: bool = True,
 ) -> Cohort:
     """Check, pool and bin the estimates, and resolve the options from them.
 
@@ -105,7 +106,8 @@ def prepare_cohort(
     for caution in [*slips, *_inverted(cohort)]:
         warn(caution)
         cautions.append(caution)
-    _log(cohort)
+    if log_frames:
+        _log(cohort)
     return cohort
 
 

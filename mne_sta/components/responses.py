@@ -1,8 +1,8 @@
 """A cohort's waveforms in the form that is scored: one in which noise only adds."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -109,6 +109,11 @@ class Responses:
             for k, one in enumerate(found):
                 one.views[0] -= courses @ _leakage(courses, k)[:, None]
         return found
+
+    def reader(self) -> Callable[[Cohort], "Responses"]:
+        """Return what takes other people in this form, with the quiet times and nodes of these."""
+        quiet = {name: getattr(self, name) for name in ("_quiet", "_quiet_nodes") if self.is_power}
+        return partial(_read_like, self.is_power, self.unit, quiet)
 
     def waveform(self, row: int, times: Any = _ALL, nodes: Any = _ALL) -> Array:
         """Return one estimate as it was given, in ``unit``, for the mean vertex of each node."""
@@ -231,13 +236,17 @@ class Responses:
         """Each estimate's noise power at each time, as a multiple of its resting level."""
         if self.cohort.metric.space.is_labels:
             return np.ones((len(self), len(self.times)), np.float32)
-        rest = self.resting.mean(axis=0)
-        activity = self.mean.max(axis=0) / np.where(rest > 0, rest, np.inf)
-        quiet = (activity <= np.median(activity)).astype(np.float32)
+        quiet = self._quiet_nodes
         courses = np.array([self.waveform(row) ** 2 @ quiet for row in range(len(self))])
         levels = self.resting @ quiet[:, None]
         courses = gaussian_filter1d(courses, SMOOTHING * len(self.times), axis=1, mode="nearest")
         return courses / np.where(levels > 0, levels, np.inf)
+
+    @cached_property
+    def _quiet_nodes(self) -> Array:
+        rest = self.resting.mean(axis=0)
+        activity = self.mean.max(axis=0) / np.where(rest > 0, rest, np.inf)
+        return (activity <= np.median(activity)).astype(np.float32)
 
     @cached_property
     def _quiet(self) -> Array:
@@ -303,6 +312,12 @@ class Regional(Responses):
             return [(weights**2 / (weights**2).sum())[:, None]]
         roots = np.sqrt(weights)
         return [roots[:, None] * self._patterns(len(roots), MOST_SOURCES // 2, roots)]
+
+
+def _read_like(is_power: bool, unit: float, known: dict[str, Array], cohort: Cohort) -> Responses:
+    responses = Responses(cohort, is_power, unit)
+    vars(responses).update(known)
+    return responses
 
 
 def _leakage(courses: Array, region: int) -> Array:

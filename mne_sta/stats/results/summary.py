@@ -14,9 +14,6 @@ from .wording import (
 )
 
 RESEARCH_ONLY = "This is a tool for research, and not for diagnosis."
-NOISE_SEPARATES = (
-    "Noise counts in this matrix: groups that differ only in their number of trials can separate."
-)
 NO_COMPONENTS = (
     "This result is from a file of format 1, and holds no components: its effects are one "
     "shift and one root mean square of the whole span. Run compare_groups again."
