@@ -1,5 +1,6 @@
 """What the benchmarks share: the real data, timing, memory and tables."""
 
+import importlib
 import multiprocessing
 import os
 import platform
@@ -37,6 +38,12 @@ def shared(*parts):
     return root.joinpath(*parts)
 
 
+def meg_study():
+    """Return the module that draws planted MEG studies, which lies with the real data."""
+    sys.path.append(str(shared("meg_study.py").parent))
+    return importlib.import_module("meg_study")
+
+
 def eeg_cohort(per_group=None, group=None):
     """Return the estimates of the EEG cohort, controls first, and their groups."""
     table = pd.read_csv(shared("data", "eeg_cohort", "participants.tsv"), sep="\t")
@@ -68,6 +75,13 @@ def measured():
         done.set()
         watcher.join()
         result.added_mb = result.peak_mb - before / 1e6
+
+
+def timed(function, *args, **options):
+    """Return a call's result, and its seconds by the clock and on the CPU."""
+    clock, cpu = time.perf_counter(), time.process_time()
+    result = function(*args, **options)
+    return result, (time.perf_counter() - clock, time.process_time() - cpu)
 
 
 def in_new_process(function, *args):

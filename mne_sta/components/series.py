@@ -6,6 +6,7 @@ import numpy as np
 from scipy.fft import dct
 from scipy.ndimage import spline_filter1d
 
+from ..utils.jit import jit
 from ..utils.typing import Array
 from .constants import (
     MOST,
@@ -33,21 +34,29 @@ def splines_of(data: Array, axis: int = 1) -> Array:
 
 def sample(splines: Array, places: Array) -> Array:
     """Evaluate each series at its own row of places. Beyond its ends it stays as it is there."""
+    places = np.broadcast_to(places, (len(splines), places.shape[1]))
+    return _sample(np.ascontiguousarray(splines), np.array(places, float))
+
+
+@jit
+def _sample(splines: Array, places: Array) -> Array:
     last = splines.shape[1] - 1
-    places = np.clip(places, 0, last)
-    knots = places.astype(int)
-    t = (places - knots).astype(splines.dtype)[..., None]
-    s = 1 - t
-    taps = s**3, 4 - 6 * t**2 + 3 * t**3, 4 - 6 * s**2 + 3 * s**3, t**3
-    flat, firsts = (
-        splines.reshape(-1, splines.shape[2]),
-        (last + 1) * np.arange(len(splines))[:, None],
-    )
-    values = np.zeros((*places.shape, splines.shape[2]), splines.dtype)
-    for offset, tap in enumerate(taps, -1):
-        part = flat.take(firsts + np.clip(knots + offset, 0, last), axis=0)
-        part *= tap / 6
-        values += part
+    values = np.empty((*places.shape, splines.shape[2]), splines.dtype)
+    taps = np.empty(4, splines.dtype)
+    for row in range(len(places)):
+        own = splines[row]
+        for k in range(places.shape[1]):
+            place = min(max(places[row, k], 0.0), last)
+            knot = min(max(int(place), 0), last)  # again, as the place may be NaN
+            t = place - knot
+            s = 1 - t
+            taps[0], taps[1] = s**3 / 6, (4 - 6 * t**2 + 3 * t**3) / 6
+            taps[3], taps[2] = t**3 / 6, (4 - 6 * s**2 + 3 * s**3) / 6
+            a, b = own[max(knot - 1, 0)], own[knot]
+            c, d = own[min(knot + 1, last)], own[min(knot + 2, last)]
+            out, p, q, r, u = values[row, k], taps[0], taps[1], taps[2], taps[3]
+            for j in range(len(out)):
+                out[j] = p * a[j] + q * b[j] + r * c[j] + u * d[j]
     return values
 
 

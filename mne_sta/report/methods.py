@@ -12,6 +12,7 @@ from ..source.space import SENSORS, Space
 from ..stats import CaseComparison, GroupComparison, ModelFit, TermResult
 from ..stats.results.summary import RESEARCH_ONLY, describe_corrections
 from ..stats.results.wording import format_span, listed
+from .matrix import regional_methods
 from .tables import paragraph
 
 
@@ -29,6 +30,8 @@ def methods(result: Any, terms: list[TermResult]) -> str:
         ]
     else:
         parts = [_format_1(result)]
+    if is_groups and (regional := regional_methods(result)):
+        parts.append(regional)
     if has_matrix:
         parts.append(_dissimilarities(result))
     libraries = ", ".join(f"{name} {version(name)}" for name in ("MNE", "NumPy", "SciPy", "Numba"))

@@ -9,7 +9,6 @@ import pandas as pd
 
 from ..components.constants import ALPHA
 from ..stats import CaseComparison, GroupComparison, ModelFit, TermResult
-from ..stats.embedding import OUTLIER_SCORE, outlier_scores
 from ..stats.results.comparison import effects_by_pair, pairs_of
 from ..stats.results.summary import (
     NO_COMPONENTS,
@@ -77,34 +76,13 @@ def components(term: TermResult) -> str:
         f"{format_p(row.pvalue)}"
         for row in term.periods.itertuples()
     ]
-    table = _table(pd.DataFrame(rows), term.components["named"])
+    table = html_table(pd.DataFrame(rows), term.components["named"])
     return paragraph(notes) + table + paragraph(periods)
 
 
 def paragraph(lines: Iterable[str]) -> str:
     """Return lines of plain text."""
     return f"<p>{'<br>'.join(map(escape, lines))}</p>"
-
-
-def outliers(comparison: GroupComparison) -> str:
-    """Return the people who are furthest from their own group."""
-    scores = outlier_scores(comparison.dissimilarity)
-    n_outlying = int((scores["score"] > OUTLIER_SCORE).sum())
-    shown = scores.head(max(n_outlying, 5))
-    table = pd.DataFrame(
-        {
-            "Person": shown.index,
-            "Group": shown["group"],
-            "Median distance to own group (√STA)": shown["distance"].map("{:.3g}".format),
-            "Robust z": shown["score"].map("{:.1f}".format),
-            "Outlying": np.where(shown["score"] > OUTLIER_SCORE, "yes", "no"),
-        }
-    )
-    return (
-        f"<p>{n_outlying} of {len(scores)} people are unusually far from their own group "
-        f"(robust z above {OUTLIER_SCORE}). The furthest are listed so that you can check their "
-        f"recordings; nobody was left out.</p>{_table(table)}"
-    )
 
 
 def _lead(sentences: list[str]) -> str:
@@ -133,10 +111,11 @@ def _effects(comparison: GroupComparison) -> str:
         for pair, effects in pairs
         for effect, row in zip(WORDING, effects, strict=True)
     ]
-    return _table(pd.DataFrame(rows))
+    return html_table(pd.DataFrame(rows))
 
 
-def _table(table: pd.DataFrame, marked: Iterable[bool] | None = None) -> str:
+def html_table(table: pd.DataFrame, marked: Iterable[bool] | None = None) -> str:
+    """Return a table whose cells stay text, with the marked rows in bold."""
     head = "".join(f"<th>{escape(name)}</th>" for name in table.columns)
     marks = [False] * len(table) if marked is None else marked
     body = "".join(

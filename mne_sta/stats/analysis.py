@@ -61,6 +61,7 @@ class Analysis(NamedTuple):
     cautions: list[str]
     # Each person's map of the whole span as a point, in metres.
     points: Array
+    responses: Responses
 
 
 def check_request(options: Any, windows: Any) -> tuple[Options, Any]:
@@ -128,7 +129,9 @@ def analyse(cohort: Cohort, model: Model, request: Request, test: Test | None = 
     notes = list(dict.fromkeys(notes))
     for note in notes:
         warn(note)
-    return Analysis(terms, [*cohort.cautions, *early, *notes], np.nan_to_num(scored[0].points))
+    return Analysis(
+        terms, [*cohort.cautions, *early, *notes], np.nan_to_num(scored[0].points), responses
+    )
 
 
 def _label(

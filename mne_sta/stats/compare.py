@@ -9,17 +9,18 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 
 from ..cohort.frames import Cohort
-from ..cohort.options import OptionTypes, takes_options
+from ..cohort.options import Options, OptionTypes, takes_options
+from ..components.cleaned import Cleaner
 from ..components.windows import WHOLE
 from ..log import log_level
 from ..utils.typing import Array, PathLike, Seed
-from .analysis import Request, analyse, check_request, read_study
+from .analysis import Analysis, Request, analyse, check_request, read_study
 from .design import Design
 from .inference.effects import EFFECTS
 from .inference.plain import group_model
 from .inference.terms import Contrast
 from .results.comparison import GroupComparison, Maps, whole_span
-from .results.matrices import Matrices, WholeProblem
+from .results.matrices import Matrices, RegionalProblem, WholeProblem
 
 
 @takes_options
@@ -71,6 +72,7 @@ def compare_groups(
         model = group_model(design, n_permutations, rng)
         analysis = analyse(cohort, model, request)
         contrasts, found = model.terms[0].contrasts, analysis.terms["group"]
+        regional = _regional(analysis, design.groups)
     frames_only = replace(cohort, waveforms=None, resamples=[])
     comparison = whole_span(
         _all_effects(found.components[found.components["window"] == WHOLE]),
@@ -79,7 +81,7 @@ def compare_groups(
         design.groups,
         pvalue=found.pvalue,
         findings=found,
-        matrices=Matrices(WholeProblem(frames_only, design, contrasts, orders, is_exact)),
+        matrices=Matrices(WholeProblem(frames_only, design, contrasts, orders, is_exact), regional),
         params=cohort.options.params(checked.beta),
         adjusted_for=[*design.covariates, *["strata"] * design.has_strata],
         cautions=list(dict.fromkeys(analysis.cautions)),
@@ -89,6 +91,22 @@ def compare_groups(
     if checked.client is not None or checked.cache is not None:
         _ = comparison.dissimilarity
     return comparison
+
+
+def _regional(analysis: Analysis, groups: list[Any]) -> RegionalProblem | None:
+    """Prepare the report's matrix, at its own defaults. It is small enough to solve here."""
+    regions, given = analysis.terms["group"].places, analysis.responses.cohort.options
+    options = Options(
+        scale="subject" if given.scale == "subject" else "cohort",
+        tmin=given.tmin,
+        tmax=given.tmax,
+        n_jobs=given.n_jobs,
+        landmarks=given.landmarks and "auto",
+        verbose=given.verbose,
+    )
+    if not regions:
+        return None
+    return RegionalProblem(Cleaner(analysis.responses, regions, options).own, groups, options)
 
 
 def _all_effects(rows: pd.DataFrame) -> pd.DataFrame:

@@ -53,7 +53,10 @@ def embed(squares: Array, method: str, rng: Seed) -> tuple[Array, list[str]]:
 
 
 def outlier_scores(d: Dissimilarity) -> pd.DataFrame:
-    """Return each estimate's median distance to its group, and that as a robust z-score."""
+    """Return each estimate's median distance to its group, and that as a robust z-score.
+
+    A matrix by region also gives the ``region`` in which each stands out most.
+    """
     distances, (_, codes) = distances_of(d.data), encode(d.groups or [None] * len(d))
     table = pd.DataFrame({"group": d.groups, "distance": 0.0, "score": 0.0}, index=d.names)
     for code in range(codes.max() + 1):
@@ -65,4 +68,40 @@ def outlier_scores(d: Dissimilarity) -> pd.DataFrame:
         # In a small or uniform group the spread can be next to nothing.
         spread = max(robust_sd(excess), 0.1 * np.median(own)) or 1.0
         table.loc[members, ["distance", "score"]] = np.column_stack([own, excess / spread])
+    if d.by_region:
+        # In squares, which add up over the regions.
+        own = np.array(
+            [_within_groups(distances_of(x.data) ** 2, codes) for x in d.by_region.values()]
+        )
+        table["region"] = np.array(list(d.by_region), object)[own.argmax(axis=0)]
     return table.sort_values("score", ascending=False)
+
+
+def _within_groups(values: Array, codes: Array) -> Array:
+    """Return by how much each one's median to the others of their group exceeds the usual."""
+    is_peer = (codes[:, None] == codes) & ~np.eye(len(codes), dtype=bool)
+    own = np.nanmedian(np.where(is_peer, values, np.nan), axis=1)
+    return own - pd.Series(own).groupby(codes).transform("median").to_numpy()
+
+
+def region_shares(d: Dissimilarity) -> pd.DataFrame:
+    """Return each region's ``share`` of the variance, and the part between groups, ``r2``."""
+    codes = encode(d.groups or [None] * len(d))[1]
+    members = np.eye(codes.max() + 1)[codes] / np.sqrt(np.bincount(codes))
+    grams = _grams(d)
+    totals = np.array([np.trace(gram) for gram in grams])
+    between = np.array([np.trace(members.T @ gram @ members) for gram in grams])
+    columns = {"share": totals / (totals.sum() or 1), "r2": between / np.where(totals, totals, 1)}
+    return pd.DataFrame(columns, list(d.by_region)).sort_values("share", ascending=False)
+
+
+def axis_regions(d: Dissimilarity, points: Array) -> list[str]:
+    """Say for each axis of an embedding which region gives most of the spread along it."""
+    centred = points - points.mean(axis=0)
+    parts = np.array([((gram @ centred) * centred).sum(axis=0) for gram in _grams(d)])
+    shares = parts / np.where(parts.sum(axis=0) > 0, parts.sum(axis=0), np.inf)
+    return [f"{own.max():.0%} from {list(d.by_region)[own.argmax()]}" for own in shares.T]
+
+
+def _grams(d: Dissimilarity) -> list[Array]:
+    return [gram_of_distances(distances_of(one.data) ** 2) for one in d.by_region.values()]

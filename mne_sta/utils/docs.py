@@ -165,6 +165,17 @@ subjects_dir : path-like | None
 nave : array-like | dict | None
     The number of trials of each estimate, for the table of scores and a caution. An
     Evoked knows its own, but a source estimate does not.""",
+    "matrix_regions": """
+regions : 'auto' | list of Label | dict | str | None
+    None compares the whole brain as it is, noise included. Otherwise STA is solved in
+    each region while it responds, on frames that are cleared of noise, and the regions'
+    matrices are summed. ``'auto'`` finds the regions blind to any groups; your own are
+    given as to :func:`~mne_sta.compare_groups`. With regions, ``epsilon`` and ``gamma``
+    are in squared steps between nodes (at least 8 mm), and their ``'auto'`` is 0.25
+    and 1. ``tstep='auto'`` leaves at most 20 frames, ``max_lag=None`` is one frame, and
+    ``scale`` is ``'cohort'`` or ``'subject'``.
+subjects_dir : path-like | None
+    FreeSurfer's folder, whose atlas names the regions. The template needs none.""",
     "ax": """
 ax : matplotlib.axes.Axes | None
     Where to draw. By default, in a new figure.""",

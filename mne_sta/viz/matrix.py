@@ -1,11 +1,12 @@
 """Figures of a dissimilarity matrix and of an alignment."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
 
 from ..cohort.labels import encode
-from ..stats.embedding import embed
+from ..stats.embedding import axis_regions, embed
 from ..utils.typing import Seed
 from .style import add_legend, finish, get_axes, group_style, set_names
 
@@ -40,6 +41,7 @@ def plot_matrix(d: Any, ax: Any, show: bool) -> Any:
         if d.groups is None:
             set_names(ax.xaxis, range(len(d)), names, rotation=90, fontsize="small")
     ax.set(xlabel="Estimates" if d.groups is None else "Estimates, by group")
+    _add_caveat(ax, d)
     return finish(fig, show)
 
 
@@ -64,7 +66,11 @@ def plot_embedding(d: Any, method: str, rng: Seed, ax: Any, show: bool) -> Any:
             fontsize="small",
             parse_math=False,
         )
-    ax.set(xlabel=axis_names[0], ylabel=axis_names[1])
+    if len(d.by_region) > 1:
+        axis_names = list(map("\n".join, zip(axis_names, axis_regions(d, points), strict=True)))
+    ax.set_xlabel(axis_names[0], parse_math=False)
+    ax.set_ylabel(axis_names[1], parse_math=False)
+    _add_caveat(ax, d)
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.1)
     return finish(fig, show)
@@ -94,6 +100,11 @@ def plot_alignment(alignment: Any, ax: Any, show: bool) -> Any:
         )
     ax.legend(loc="upper left", fontsize="small")
     return finish(fig, show)
+
+
+def _add_caveat(ax: Any, d: Any) -> None:
+    if d.caveat:
+        ax.set_title(textwrap.fill(d.caveat, 55), loc="left", fontsize="small", color="0.35")
 
 
 def _value_name(params: dict[str, Any]) -> str:

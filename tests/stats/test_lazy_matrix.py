@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 import mne_sta
 
 GROUPS = [*"aaaabbbb"]
-QUICK = {"tstep": 0.1, "n_permutations": 99, "rng": 0}
+QUICK = {"tstep": 0.1, "n_permutations": 99, "rng": 0, "windows": None, "regions": None}
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 

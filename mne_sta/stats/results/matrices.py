@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...cohort.frames import Cohort
+from ...cohort.options import Options
 from ...core.landmarks import describe_shortfall
-from ...dissimilarity import Dissimilarity, solve_cohort
+from ...dissimilarity import Dissimilarity, solve_cohort, solve_regions
 from ...log import log_level
 from ...utils.hdf5 import to_json
 from ...utils.typing import Array
@@ -46,11 +47,26 @@ class WholeProblem(NamedTuple):
         return WholeMatrix(d, excess, run_permanova(*test), run_permdisp(*test))
 
 
+class RegionalProblem(NamedTuple):
+    """The cleaned frames of each region, for the report's matrix."""
+
+    cohorts: dict[str, Cohort]
+    groups: list[Any]
+    options: Options
+
+    def solve(self) -> Dissimilarity:
+        """Do the work."""
+        with log_level(self.options.verbose):
+            return solve_regions(*self)[0]
+
+
 @dataclass(eq=False, repr=False)
 class Matrices:
     """Holds each matrix or, until that is needed, its problem. None if a file left it out."""
 
     whole: WholeMatrix | WholeProblem | None = None
+    # Also None for a result without regions.
+    regional: Dissimilarity | RegionalProblem | None = None
 
     @property
     def solved(self) -> WholeMatrix | None:
@@ -68,12 +84,20 @@ class Matrices:
             )
         return self.whole
 
+    def solve_regional(self) -> Dissimilarity | None:
+        """Return the matrix by region, if there are regions."""
+        if isinstance(self.regional, RegionalProblem):
+            self.regional = self.regional.solve()
+        return self.regional
+
     def to_dict(self) -> dict[str, Any]:
-        """Return what is solved as plain data, to be stored."""
+        """Return plain data, to be stored. It is empty unless the whole brain's is solved."""
         if (whole := self.solved) is None:
             return {}
         tests = {"permanova": asdict(whole.permanova), "permdisp": asdict(whole.permdisp)}
+        regional = self.solve_regional()
         return {
+            "regional": None if regional is None else regional.to_dict(),
             "dissimilarity": whole.dissimilarity.to_dict(),
             "excess": whole.excess,
             "tests": to_json(tests),
@@ -91,7 +115,8 @@ class Matrices:
                 stored["excess"],
                 PermanovaResult(**tests["permanova"]),
                 PermdispResult(**tests["permdisp"]),
-            )
+            ),
+            Dissimilarity.from_dict(stored["regional"]) if stored.get("regional") else None,
         )
 
 
