@@ -1,6 +1,5 @@
 """What the benchmarks share: the real data, timing, memory and tables."""
 
-import importlib
 import multiprocessing
 import os
 import platform
@@ -36,12 +35,6 @@ def shared(*parts):
     if not root.joinpath(*parts).exists():
         sys.exit(f"Skipped: {root.joinpath(*parts)} is missing. Set MNE_STA_DATA to its folder.")
     return root.joinpath(*parts)
-
-
-def meg_study():
-    """Return the module that draws planted MEG studies, which lies with the real data."""
-    sys.path.append(str(shared("meg_study.py").parent))
-    return importlib.import_module("meg_study")
 
 
 def eeg_cohort(per_group=None, group=None):

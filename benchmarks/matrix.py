@@ -10,7 +10,9 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from common import meg_study, neighbour_accuracy, print_machine, print_table, timed, warm_up
+from common import neighbour_accuracy, print_machine, print_table, timed, warm_up
+from meg import geometry
+from meg import meg_study as meg
 from planted import read_pool
 from scipy.spatial.distance import pdist, squareform
 
@@ -20,9 +22,8 @@ from mne_sta.components.regional_cohort import prepare_regions
 from mne_sta.dissimilarity import solve_regions
 from mne_sta.stats.embedding import embed
 
-meg = meg_study()
 GROUPS = np.repeat([0, 1], 20)
-POOL, N_PEAKS = 240, 8
+POOL, N_PEAKS = 400, 8
 
 
 def rows_of(right, left):
@@ -37,9 +38,8 @@ def rows_of(right, left):
 ROWS = rows_of("right auditory", "left auditory")
 
 
-@cache
 def metric():
-    return mne_sta.compute_ground_metric(mne_sta.datasets.template_src("ico3"))
+    return geometry("dSPM")[0]
 
 
 def draw_pool(paradigm, count, seed, **planted):
@@ -99,7 +99,7 @@ def found(controls, patients, count, space):
 
 
 def table(title, count, paradigm=meg.AUDITORY, rows=ROWS, form=lambda stc: stc, **everyone):
-    size = min(POOL, 40 + 2 * count)
+    size = min(POOL, 4 * max(count, 10))
     controls, lines = [*map(form, draw_pool(paradigm, size, 0, **everyone))], []
     for seed, (name, planted) in enumerate(rows.items(), 1):
         patients = [*map(form, draw_pool(paradigm, size, seed, **planted, **everyone))]
@@ -120,6 +120,7 @@ def hard(count=40):
 
 def others(count=40):
     """Try four weaker sources, and real EEG."""
+    table("Auditory dSPM", count, rows={"8 trials against 80": {"nave": 8}})
     table("Visual dSPM", count, meg.VISUAL, rows_of("right MT", "left MT"))
     pool = read_pool("flanker")
     data, noise = pool.responses, pool.draw_noise(np.random.default_rng(0), len(pool.responses))

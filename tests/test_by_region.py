@@ -54,9 +54,14 @@ def r2(d):
 @pytest.mark.parametrize("change", [{"lag": 0.02}, {"gain": 0.5}, {"move": 0.012}])
 def test_a_change_of_one_source_shows_in_its_own_region(metric, change):
     stcs = people(metric, 10, 0) + people(metric, 10, 1, **change)
-    d = compute_dissimilarity(stcs, metric, groups=GROUPS, regions="auto")
-    sides = {name.split()[0]: r2(one) for name, one in d.by_region.items()}
-    assert sides["right"] > 0.4 > 0.2 > sides["left"]
+    positions = np.split(places_of(metric).positions, 2)
+    labels = [
+        mne.Label(np.flatnonzero(np.linalg.norm(own - centre, axis=1) < 0.035), hemi=x, name=x)
+        for x, own, centre in zip(("lh", "rh"), positions, CENTRES, strict=True)
+    ]
+    d = compute_dissimilarity(stcs, metric, groups=GROUPS, regions=labels)
+    left, right = (mne_sta.stats.permanova(one, rng=0).pvalue for one in d.by_region.values())
+    assert right < 0.002 and left > 0.05
     assert_allclose(d.data, sum(one.data for one in d.by_region.values()))
 
 

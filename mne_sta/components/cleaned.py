@@ -15,12 +15,12 @@ from ..source.metric import GroundMetric
 from ..source.places import places_of
 from ..utils.typing import Array
 from . import series
-from .constants import MINOR, NEGLIGIBLE, SCATTER
+from .constants import CLEAR, MINOR, NEGLIGIBLE, SCATTER
 from .region import Region
 from .responses import Responses
 
 # Enough for a wave's rise and fall, in a region that has three or four waves.
-_MOST_FRAMES = 20
+_MOST_FRAMES = 32
 # In squared steps between nodes: the plans blur over about half a step.
 _EPSILON = 0.25
 
@@ -66,7 +66,7 @@ class Template:
         total = sum(series.unit(responses.cleaned(k, nodes=nodes)[None])[0] for k in rows)
         mean = np.asarray(total, float) * weights[nodes]
         mean = np.maximum(mean, 0) if responses.is_power else mean
-        course = _power(mean, responses.is_power) @ weights[nodes]
+        course = (mean if responses.is_power else mean**2) @ weights[nodes]
         first, last = np.flatnonzero(course >= MINOR * course.max())[[0, -1]]
         room = math.ceil(MINOR * (last - first))
         samples = slice(max(first - room, 0), min(last + room + 1, len(course)))
@@ -82,17 +82,17 @@ class Template:
     def frames(self, responses: Responses, row: int) -> Array:
         """Return one person's peaks of power, whose mass in all is their amplitude.
 
-        Noise cannot raise the amplitude, which is a projection on the grand average. The
-        peaks are those above a share of the highest, once the power is weighted towards
-        where and when people respond.
+        Noise cannot raise the amplitude, which is a projection on the grand average. It does
+        scatter a map, so each is drawn towards the grand average by as much as noise could
+        reach, and weighted by it. The peaks are what then stands above a share of the highest.
         """
         data = self.shares @ responses.cleaned(row, self.samples, self.nodes)
         gain = np.vdot(data, self.mean) / (np.vdot(self.mean, self.mean) or 1)
         amplitude = math.sqrt(max(gain, 0)) if self.is_power else abs(gain)
-        power = _power(data, self.is_power) * np.sqrt(_power(self.mean, self.is_power))
-        masses = np.maximum(power - MINOR * max(power.max(), 0), 0)
-        if not self.is_power:
-            masses = np.hstack([masses * (data > 0), masses * (data < 0)])
+        own, usual = (x if self.is_power else _by_sign(x) for x in (data, self.mean))
+        own = own + CLEAR**2 * responses.resting[row, self.nodes].mean() * usual
+        own *= np.sqrt(usual) if self.is_power else np.tile(np.abs(self.mean), 2)
+        masses = np.maximum(own - MINOR * max(own.max(), 0), 0)
         return masses * (amplitude / (masses.sum() or 1))
 
 
@@ -146,8 +146,9 @@ class Cleaner:
         return found
 
 
-def _power(data: Array, is_power: bool) -> Array:
-    return data if is_power else data**2
+def _by_sign(data: Array) -> Array:
+    """Return the power of the positive part, and then of the negative."""
+    return np.maximum(np.hstack([data, -data]), 0) ** 2
 
 
 def _totals(frames: list[Array]) -> Array:

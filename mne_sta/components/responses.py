@@ -112,7 +112,8 @@ class Responses:
 
     def reader(self) -> Callable[[Cohort], "Responses"]:
         """Return what takes other people in this form, with the quiet times and nodes of these."""
-        quiet = {name: getattr(self, name) for name in ("_quiet", "_quiet_nodes") if self.is_power}
+        names = ["_quiet", "_quiet_nodes"] if self.is_power else ["_quiet"]
+        quiet = {name: getattr(self, name) for name in names}
         return partial(_read_like, self.is_power, self.unit, quiet)
 
     def waveform(self, row: int, times: Any = _ALL, nodes: Any = _ALL) -> Array:

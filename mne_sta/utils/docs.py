@@ -172,7 +172,7 @@ regions : 'auto' | list of Label | dict | str | None
     matrices are summed. ``'auto'`` finds the regions blind to any groups; your own are
     given as to :func:`~mne_sta.compare_groups`. With regions, ``epsilon`` and ``gamma``
     are in squared steps between nodes (at least 8 mm), and their ``'auto'`` is 0.25
-    and 1. ``tstep='auto'`` leaves at most 20 frames, ``max_lag=None`` is one frame, and
+    and 1. ``tstep='auto'`` leaves at most 32 frames, ``max_lag=None`` is one frame, and
     ``scale`` is ``'cohort'`` or ``'subject'``.
 subjects_dir : path-like | None
     FreeSurfer's folder, whose atlas names the regions. The template needs none.""",

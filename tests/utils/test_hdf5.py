@@ -29,7 +29,7 @@ def entries(path):
 def test_any_nesting_comes_back_with_its_version(tmp_path):
     write_result(tmp_path / "a.h5", "model", CONTENT, False)
     found = read_result(tmp_path / "a.h5", "model")
-    assert_equal(found, {**CONTENT, "kind": "model", "format_version": 2})
+    assert_equal(found, {**CONTENT, "kind": "model", "format_version": 3})
     with pytest.raises(ValueError, match="read_model"):
         read_result(tmp_path / "a.h5", "case")
 
