@@ -20,17 +20,17 @@ class Call(NamedTuple):
 
 def kind_of(args: Namespace) -> str:
     """Name the analysis that is asked for, and refuse flags that it would pass over."""
-    others = ["strata", "covariates", "barycenters"]
+    others = ["strata", "barycenters"]
     if args.condition and args.conditions:
         raise ValueError("Pass --condition for one condition, or --conditions; not both.")
     if args.case is not None:
-        _refuse(args, "case", [*others, "formula", "subject", "categorical"], "Leave it out.")
+        _refuse(args, "case", [*others, "formula", "subject"], "Leave it out.")
         return "case"
     if args.formula is not None:
         way_out = (
             "Leave it out: write all terms in the formula, and name the people with --subject."
         )
-        _refuse(args, "formula", others, way_out)
+        _refuse(args, "formula", [*others, "covariates"], way_out)
         return "model"
     if args.subject:
         raise ValueError(
@@ -40,9 +40,13 @@ def kind_of(args: Namespace) -> str:
     return "comparison"
 
 
-def plan_call(kind: str, study: Study, args: Namespace) -> Call:
+def plan_call(kind: str, study: Study, args: Namespace, regions: Any) -> Call:
     """Put the table into the arguments of the analysis."""
     common = {"metric": study.metric, "names": study.names, "nave": study.nave}
+    common |= {"regions": regions, "subjects_dir": args.subjects_dir}
+    if kind != "model":
+        columns = [*args.covariates, *args.categorical]
+        common["covariates"] = {name: study.column(name) for name in columns}
     if kind == "case":
         *controls, own = study.recordings
         return Call(compare_to_controls, {"stc": own, "controls": controls, **common})
@@ -59,7 +63,6 @@ def plan_call(kind: str, study: Study, args: Namespace) -> Call:
     design = {
         "groups": list(study.column(args.group)),
         "strata": list(study.column(args.strata)) if args.strata else None,
-        "covariates": {name: study.column(name) for name in [*args.covariates, *args.categorical]},
     }
     return Call(compare_groups, design | common)
 

@@ -6,15 +6,18 @@ from contextlib import redirect_stdout
 from typing import Any
 
 from ..barycenter import compute_barycenter
+from ..components.given import check_subjects_dir
 from ..stats import GroupComparison
 from ..stats.analysis import check_request
-from ..stats.results.matrices import Matrices
-from ..utils.checks import check_count
+    # Such as who was left out, which the report's reader must know too.
+    result.cautions[:] = dict.fromkeys([*notes, *more, *result.cautions])
+    print(result, flush=True)
 from .analyses import kind_of, plan_call
 from .dry_run import print_entries, rehearse
 from .folder import open_folder
 from .outputs import check_folder, write_results
 from .parser import OPTION_FLAGS
+from .regions import parse_regions
 from .scheduler import connect
 from .study import Study, load_study
 from .windows import parse_windows
@@ -26,18 +29,21 @@ def run(args: Namespace) -> None:
         name: getattr(args, name) for name in (*OPTION_FLAGS, "n_jobs", "cache") if name in args
     }
     kind, windows = kind_of(args), parse_windows(args.windows)
+    regions = parse_regions(args.regions)
+    check_subjects_dir(args.subjects_dir)
     check_count("--n-permutations", args.n_permutations)
     check_count("--seed", args.seed, least=0)
     check_request(options, windows)
-    args = open_folder(args)
+    with keeping_warnings() as notes:
+        args = open_folder(args)
     if not args.dry_run:
         if args.out is None:
             raise ValueError("Pass --out DIR for the results, or --dry-run to see the cohort.")
         check_folder(args.out, args.overwrite, [args.table], kind)
     # MNE logs to standard output, which is kept for the results.
-    with redirect_stdout(sys.stderr):
+    with redirect_stdout(sys.stderr), keeping_warnings() as more:
         study = load_study(args)
-    analyse, arguments = plan_call(kind, study, args)
+    analyse, arguments = plan_call(kind, study, args, regions)
     if args.dry_run:
         print_entries(kind, study, args)
         rehearse(kind, study, arguments, windows, options)
@@ -51,6 +57,8 @@ def run(args: Namespace) -> None:
         if skips:
             result.matrices = Matrices()
         barycenters = _barycenters(study, result, options) if args.barycenters else {}
+    # Such as who was left out, which the report's reader must know too.
+    result.cautions[:] = dict.fromkeys([*notes, *more, *result.cautions])
     print(result, flush=True)
     ids = {entry.name: entry.person for entry in study.entries}
     write_results(args.out, result, study.metric, barycenters, args.overwrite, ids=ids)

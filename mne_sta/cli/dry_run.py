@@ -5,9 +5,10 @@ from argparse import Namespace
 from contextlib import redirect_stdout
 from typing import Any
 
+from ..cohort.covariates import covariate_columns
 from ..cohort.forecast import expected_time
 from ..components.windows import place_windows
-from ..stats.analysis import check_request, read_study
+from ..stats.analysis import Request, check_request, read_study
 from ..stats.case import check_controls
 from ..stats.cautions import of_design
 from ..stats.confounds import find_confounds
@@ -45,7 +46,8 @@ def rehearse(kind: str, study: Study, given: dict[str, Any], windows: Any, optio
         model = build_model(formula, given["n_permutations"], given["rng"])
     elif kind == "case":
         check_controls(len(given["controls"]))
-        model = case_model(len(given["controls"]))
+        columns = covariate_columns(given["covariates"], study.names)
+        model = case_model(len(given["controls"]), columns)
     else:
         design = Design(study.names, given["groups"], given["strata"], given["covariates"])
         model = group_model(design, given["n_permutations"], given["rng"])
@@ -53,11 +55,14 @@ def rehearse(kind: str, study: Study, given: dict[str, Any], windows: Any, optio
         warn(caution)
     with redirect_stdout(sys.stderr):
         checked, windows = check_request(options, windows)
+        request = Request(windows, given["regions"], given["subjects_dir"]).on(study.metric)
         cohort = read_study(study.recordings, study.metric, checked, study.names, study.nave)
         for caution in find_confounds(cohort, model):
             warn(caution)
         if isinstance(windows, dict):
             for one in place_windows(windows, cohort.grid.samples.times, 1 / cohort.grid.sfreq):
                 print(f"Window {one.name}: {one.tmin:g} to {one.tmax:g} s")
+        for region in request.regions if isinstance(request.regions, tuple) else ():
+            print(f"Region {region.name}: {region.where}")
         if kind == "comparison":
             print(expected_time(cohort))

@@ -104,6 +104,21 @@ def make_parser() -> argparse.ArgumentParser:
         help="the waves to score, in seconds, as in N1=0.08,0.14 P3=0.3,0.6; or auto (the "
         "default), or none for the whole span only",
     )
+    add(
+        "--regions",
+        nargs="+",
+        action="extend",
+        metavar="REGION",
+        help="where to look: an annotation such as aparc, .annot or .label files, or sets of "
+        "channels, as in left=P7,PO7 right=P8,PO8; or auto (the default), or none for the whole "
+        "brain only",
+    )
+    add(
+        "--subjects-dir",
+        type=Path,
+        metavar="DIR",
+        help="FreeSurfer's folder of subjects, for its annotations and surfaces",
+    )
     add("--hemi", choices=("both", "lh", "rh"), default="both", help="default: both")
     add(
         "--n-nodes",
@@ -195,6 +210,12 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, metavar="DIR", help="write the report and the tables there")
     add("--overwrite", action="store_true", help="replace the files of an earlier run")
     add("--barycenters", action="store_true", help="show each group's barycenter beside its mean")
+    add(
+        "--figures",
+        choices=("svg", "pdf", "none"),
+        default="svg",
+        help="the format in which each figure is also written (default: svg)",
+    )
     add("--seed", type=int, default=0, help="for all that is random (default: 0)")
 
 
@@ -269,6 +290,11 @@ def _add_design(add: Any) -> None:
         metavar="[COLUMN=]LEVEL",
         help="the group or level to compare against (default: the first); once for each factor",
     )
+    # Abbreviations that were unique before there were --regions, --subjects-dir and --figures.
+    hidden = {"default": argparse.SUPPRESS, "help": argparse.SUPPRESS}
+    add("--re", dest="reference", action="append", **hidden)
+    add(*("--subject"[:k] for k in range(4, 9)), dest="subject", **hidden)
+    add("--f", dest="formula", **hidden)
     add("--strata", metavar="COLUMN", help="permute within its values, as for paired designs")
     columns = {"nargs": "+", "action": "extend", "default": [], "metavar": "COLUMN"}
     add("--covariates", help="columns to adjust for", **columns)

@@ -126,10 +126,10 @@ def _used_columns(args: Namespace, formula: Formula | None) -> dict[str, str]:
         if unused := [name for name in args.categorical if column_key(name) not in keys]:
             raise ValueError(f"--categorical has {abridge(unused)}. Add it to --formula too.")
         return dict.fromkeys(formula.columns, "--formula")
-    if args.case or args.command == "power":
+    if args.command == "power":
         return {}
     return (
-        {args.group: "--group"}
+        ({} if args.case else {args.group: "--group"})
         | ({args.strata: "--strata"} if args.strata else {})
         | dict.fromkeys(args.covariates, "--covariates")
         | dict.fromkeys(args.categorical, "--categorical")

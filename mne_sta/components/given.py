@@ -44,11 +44,7 @@ def check_regions(
     regions: Any, metric: GroundMetric, subjects_dir: PathLike | None = None
 ) -> str | list[Region]:
     """Return ``'auto'`` if regions are to be found, and otherwise the regions to test."""
-    if subjects_dir is not None and not Path(subjects_dir).expanduser().is_dir():
-        raise FileNotFoundError(
-            f"There is no folder '{subjects_dir}'. Give FreeSurfer's folder of subjects as "
-            "subjects_dir, or leave it out."
-        )
+    check_subjects_dir(subjects_dir)
     if regions is None:
         return []
     if isinstance(regions, str) and regions == "auto":
@@ -60,6 +56,15 @@ def check_regions(
     given = list(_gather(regions, metric, subjects_dir))
     _check_names([one.name for one in given])
     return [_place(one, metric) for one in given]
+
+
+def check_subjects_dir(subjects_dir: PathLike | None) -> None:
+    """Require the folder, if one is given."""
+    if subjects_dir is not None and not Path(subjects_dir).expanduser().is_dir():
+        raise FileNotFoundError(
+            f"There is no folder '{subjects_dir}'. Give FreeSurfer's folder of subjects as "
+            "subjects_dir, or leave it out."
+        )
 
 
 def _gather(regions: Any, metric: GroundMetric, subjects_dir: PathLike | None) -> Iterator[_Given]:

@@ -1,7 +1,7 @@
 """A cohort's waveforms in the form that is scored: one in which noise only adds."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -107,7 +107,9 @@ class Responses:
         if len(found) > 1 and not keeps_signs:
             courses = np.concatenate([one.views[0] for one in found], axis=2)
             for k, one in enumerate(found):
-                one.views[0] -= courses @ _leakage(courses, k)[:, None]
+                shares = _leakage(courses, k)
+                one.views[0] -= courses @ shares[:, None]
+                one.leaks.extend((found[j], shares[j]) for j in np.flatnonzero(shares))
         return found
 
     def reader(self) -> Callable[[Cohort], "Responses"]:
@@ -283,6 +285,8 @@ class Regional(Responses):
 
     whole: Any = None
     place: Any = None
+    # The regions whose power was taken out of this one's, each with its share.
+    leaks: list[tuple["Regional", float]] = field(default_factory=list)
 
     @property
     def region(self) -> Region:  # type: ignore[override]

@@ -94,7 +94,8 @@ class Scorer:
         self._usual: dict[int, Array] = {}
         raw = self._plain @ self._cut(0, shifts)
         self.energy = float((raw[reference].mean(axis=0) ** 2).sum() * factor)
-        self._splines[0] = self._splines[0] @ series.whitener(raw, self._within)
+        self._whitener = series.whitener(raw, self._within)
+        self._splines[0] = self._splines[0] @ self._whitener
         self._usual.clear()
         filters = [self._filter(view) for view in range(len(views))[:2]]
         flat = series.without_trend(np.ones(len(taper)), degree).astype(np.float32)
@@ -134,21 +135,23 @@ class Scorer:
         offset = (after - before) / bend / 2 if own >= max(before, after) and bend > 0 else 0.0
         return float(self.responses.times[peak] + offset * self.responses.step)
 
-    def mean_amplitudes(self) -> Array:
+    def mean_amplitudes(self, others: Array | None = None) -> Array:
         """Return each estimate's mean over the window and the region, in the units of the data.
 
         Signed data cancel over all nodes and within a source. There each node counts with the
-        sign and the size of the grand average, or else by its magnitude.
+        sign and the size of the grand average, or else by its magnitude. ``others`` holds the
+        means at each node of data to weigh in place of the estimates.
         """
         responses = self.responses
         means = responses.mean_amplitudes(
             slice(self.window.start, self.window.stop), responses.nodes
         )
         weights = responses.region.weights[responses.nodes]
+        others = means if others is None else others
         if responses.is_power or responses.region.where:
-            return means @ weights / weights.sum()
+            return others @ weights / weights.sum()
         grand = self._reference @ means
-        return means @ grand / (np.abs(grand).sum() or 1)
+        return others @ grand / (np.abs(grand).sum() or 1)
 
     def focused(self, lags: Array) -> "Scorer":
         """Return a copy that takes the response's width from rows with these lags undone."""

@@ -75,14 +75,16 @@ class Scored:
     def latency(self) -> Array:
         """Each row's latency as it is tested, in which the term's labels play no part."""
         if self.waves:
-            return np.transpose([one.latency for one in self.waves]) @ self._shares("latency")
+            return np.transpose([one.latency for one in self.waves]) @ self.wave_shares("latency")
         return self._without_term[1]
 
     @cached_property
     def amplitude(self) -> Array:
         """Likewise each row's gain."""
         if self.waves:
-            return np.transpose([one.amplitude for one in self.waves]) @ self._shares("amplitude")
+            return np.transpose([one.amplitude for one in self.waves]) @ self.wave_shares(
+                "amplitude"
+            )
         return self.linked(self.own_gains / self.gains)
 
     @cached_property
@@ -109,10 +111,12 @@ class Scored:
         the whole span, though they act on each wave independently.
         """
         pooled = replace(self, waves=waves)
-        latencies = np.transpose([one.fit.latencies for one in waves]) @ pooled._shares("latency")
+        latencies = np.transpose([one.fit.latencies for one in waves]) @ pooled.wave_shares(
+            "latency"
+        )
         logs = np.transpose([one.fit.log_gains for one in waves])
         rests = np.transpose([one.fit.gains for one in waves]) / np.exp(logs)
-        shares = pooled._shares("amplitude")
+        shares = pooled.wave_shares("amplitude")
         gains = np.exp(logs @ shares) * (rests @ shares)
         log_gains = fit_gains(columns, gains, self.scorer.responses.exponent)
         fit = self.fit._replace(latencies=latencies, gains=gains, log_gains=log_gains)
@@ -156,7 +160,8 @@ class Scored:
         views = zip(*(one.maps for one in self.waves or [self]), strict=True)
         return [np.hstack([_map_changes(maps, contrast) for maps in view]) for view in views]
 
-    def _shares(self, effect: str) -> Array:
+    def wave_shares(self, effect: str) -> Array:
+        """Return how much each of its waves counts."""
         contrast = self.term.contrasts[0]
         values = contrast.of_units(np.transpose([getattr(one, effect) for one in self.waves]))
         precisions = 1 / ((contrast.without_nuisance(values) ** 2).sum(axis=0) + 1e-30)

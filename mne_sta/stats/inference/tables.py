@@ -15,6 +15,7 @@ from ..columns import COMPONENTS, HEMISPHERES, PERCENTILES, PERIODS, PLACE, type
 from .clusters import Period
 from .effects import Scored
 from .explained import shares_of
+from .precision import measurement_errors
 from .rows import Row
 from .single_case import CaseContrast, percentiles
 from .terms import Term
@@ -112,10 +113,10 @@ def scores_table(
     """Return a line for each estimate and window. A difference wave's are in each of its rows."""
     responses = windows[0].scorer.responses
     cohort, tables = responses.cohort, []
-    for scored, own in zip(windows, scores, strict=True):
+    for scored, own, errors in zip(windows, scores, measurement_errors(windows), strict=True):
         scorer = scored.scorer
         peaks = scorer.peak_time + own["latency"]
-        columns = own | {"peak_time": peaks, "mean_amplitude": scorer.mean_amplitudes()}
+        columns = own | {"peak_time": peaks, "mean_amplitude": scorer.mean_amplitudes()} | errors
         if not scorer.has_response:
             columns |= dict.fromkeys([*own, "peak_time"], np.full(len(peaks), np.nan))
         if scored.origin is not None:
