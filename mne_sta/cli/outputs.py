@@ -12,7 +12,8 @@ import matplotlib
 import mne
 import pandas as pd
 
-from ..report import add_to_report
+from ..report.sections import Page, fill
+from ..report.tables import terms_of
 from ..stats import (
     CaseComparison,
     GroupComparison,
@@ -22,10 +23,12 @@ from ..stats import (
     read_model,
 )
 from ..stats.results.comparison import pairs_of
+from ..stats.results.findings import Anatomy
 from ..utils.checks import abridge
 from ..utils.files import probe_file, probe_folder, replacing, replacing_together
+from .exports import FOLDERS, INDEX, Exports, exported
 
-_WAVES = ("report.html", "components.tsv", "scores.tsv")
+_WAVES = ("report.html", "components.tsv", "scores.tsv", "hemispheres.tsv", INDEX)
 # The files of each kind of result. The first holds all of it.
 FILES = {
     "comparison": (
@@ -49,6 +52,9 @@ def check_folder(
     folder: Path, overwrite: bool, inputs: Iterable[Path] = (), kind: str = "comparison"
 ) -> None:
     """Make sure, before the long work, that the results can be written."""
+    for path in (folder / name for name in FOLDERS):
+        if path.exists() and not path.is_dir():
+            raise FileExistsError(f"'{path}' is in the way of a folder. Choose another --out.")
     check_writable(folder, _replaced(folder, kind), overwrite, inputs)
 
 
@@ -72,7 +78,7 @@ def check_writable(folder: Path, names: list[str], overwrite: bool, inputs: Iter
 
 def _replaced(folder: Path, kind: str) -> list[str]:
     """Name the files of this run, and of an earlier run of another kind."""
-    names = list(FILES[kind])
+    names = [*FILES[kind], *exported(folder)]
     for other in FILES.keys() - {kind}:
         # What only has the name of a result is the user's own.
         with suppress(ValueError, OSError):
@@ -95,10 +101,10 @@ def check_vacant(folder: Path, names: list[str], overwrite: bool) -> None:
 def write_results(
     folder: Path,
     result: GroupComparison | ModelFit | CaseComparison,
-    src: Any,
+    anatomy: Anatomy,
     barycenters: Mapping[Any, Any],
     overwrite: bool,
-    labels: Any = None,
+    figures: str,
     ids: Mapping[str, str] | None = None,
 ) -> None:
     """Write the numbers and the report, so that the folder never holds parts of two runs.
@@ -117,10 +123,13 @@ def write_results(
         _write_waves(scratch, result, ids or {})
         if isinstance(result, GroupComparison):
             _write_whole_span(scratch, result)
+        exports = Exports(scratch, folder, figures)
         try:
-            _write_report(scratch / "report.html", result, src, barycenters, labels)
+            exports.add_terms(terms_of(result), anatomy.src)
+            _write_report(scratch / "report.html", result, anatomy, barycenters, exports)
         except (Exception, KeyboardInterrupt) as error:  # a figure must not cost the numbers
             failure = error
+        write_tsv(scratch / INDEX, pd.Series(exports.index, name="holds").to_frame(), "file")
     if failure:
         raise failure
     print(f"\nReport: {(folder / 'report.html').resolve()}")
@@ -131,6 +140,8 @@ def _write_waves(folder: Path, result: Any, ids: Mapping[str, str]) -> None:
     scores.insert(0, "participant_id", [ids.get(name, name) for name in scores["name"]])
     units = result.components["effect"].map(_EFFECT_UNITS)
     tables = {"components": result.components.assign(unit=units), "scores": scores}
+    sides = result.hemispheres
+    tables["hemispheres"] = sides.assign(unit=sides["effect"].map(_EFFECT_UNITS))
     if not isinstance(result, CaseComparison):
         tables["periods"] = result.periods
     if isinstance(result, ModelFit):
@@ -154,11 +165,11 @@ def _write_whole_span(folder: Path, comparison: GroupComparison) -> None:
 
 
 def _write_report(
-    path: Path, result: Any, src: Any, barycenters: Mapping[Any, Any], labels: Any
+    path: Path, result: Any, anatomy: Anatomy, barycenters: Mapping[Any, Any], exports: Exports
 ) -> None:
     matplotlib.use("agg")
     report = mne.Report(title="Spatio-Temporal Alignments", verbose="warning")
-    add_to_report(report, result, src, barycenters=barycenters or None, labels=labels)
+    fill(Page(report, None, keep=exports.add_figure), result, anatomy, barycenters)
     with replacing(path) as scratch:
         report.save(scratch, open_browser=False, verbose="warning")
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..components.constants import ALPHA
+from ..source.space import SENSORS
 from ..stats import CaseComparison, GroupComparison, ModelFit, TermResult
 from ..stats.results.comparison import effects_by_pair, pairs_of
 from ..stats.results.summary import (
@@ -21,9 +21,21 @@ from ..stats.results.wording import (
     describe_test,
     format_interval,
     format_p,
-    format_span,
     state_finding,
 )
+from .captions import ESTIMATED_PLACE
+
+
+def terms_of(result: Any) -> list[TermResult]:
+    """Return what was found for each term. A file of format 1 has none."""
+    if isinstance(result, ModelFit):
+        return list(result.terms.values())
+    return [result.findings] if result.findings else []
+
+
+def has_source_places(term: TermResult) -> bool:
+    """Say whether a term names places in the brain."""
+    return term.pictures.space.kind != SENSORS and bool(term.places or any(term.periods["where"]))
 
 
 def finding(result: Any) -> str:
@@ -49,35 +61,9 @@ def finding(result: Any) -> str:
     cautions = "".join(
         f'<p class="alert alert-warning">{escape(text)}</p>' for text in result.cautions
     )
+    if any(has_source_places(term) for term in terms_of(result)):
+        notes.append(ESTIMATED_PLACE)
     return lead + cautions + paragraph(notes)
-
-
-def components(term: TermResult) -> str:
-    """Return the table of each effect in each window, and the significant periods."""
-    rows = []
-    for row in term.components.itertuples():
-        cells = {"Window": row.window, "Span": format_span(row.tmin, row.tmax)}
-        cells |= {"Contrast": row.contrast} if len(term.contrasts) > 1 else {}
-        values = row.estimate, row.ci_low, row.ci_high, row.pvalue, row.pvalue_corrected
-        cells |= _effect(row.effect, values)
-        if hasattr(row, "percentile"):
-            place = f"{row.percentile:.1f} ({row.percentile_low:.1f} to {row.percentile_high:.1f})"
-            cells["Percentile"] = "none" if np.isnan(row.percentile) else place
-        share = f"{row.explained:.0%}" * (row.pvalue_corrected <= ALPHA)
-        rows.append(cells | {"Explains": share, "Named": "yes" * row.named})
-    notes = [f"Contrast: {name}." for name in term.contrasts if len(term.contrasts) == 1]
-    notes.append(
-        "The finding rests on the named rows: significant after correction, and no side effect "
-        "of another. “Explains” is a significant effect's share of the difference in its "
-        "window, net of noise. The intervals are not corrected."
-    )
-    periods = [
-        f"Significant period, {row.contrast}: {format_span(row.tmin, row.tmax)}, corrected "
-        f"{format_p(row.pvalue)}"
-        for row in term.periods.itertuples()
-    ]
-    table = html_table(pd.DataFrame(rows), term.components["named"])
-    return paragraph(notes) + table + paragraph(periods)
 
 
 def paragraph(lines: Iterable[str]) -> str:
@@ -89,25 +75,27 @@ def _lead(sentences: list[str]) -> str:
     return "".join(f'<p class="lead">{escape(text)}</p>' for text in sentences)
 
 
-def _effect(effect: str, values: Any) -> dict[str, str]:
+def effect_cells(effect: str, values: Any) -> dict[str, str]:
+    """Return the cells of an estimate, its interval and its two p-values."""
     estimate, interval = format_interval(effect, values)
     return {
         "Effect": effect,
         "Estimate": estimate if estimate == "none" else f"{estimate} {WORDING[effect].unit}",
         "95% CI": interval,
-        "p": _bare(values[3]),
-        "Corrected p": _bare(values[4]),
+        "p": bare_p(values[3]),
+        "Corrected p": bare_p(values[4]),
     }
 
 
-def _bare(pvalue: float) -> str:
+def bare_p(pvalue: float) -> str:
+    """Write a p-value for a table."""
     return format_p(pvalue).removeprefix("p ").removeprefix("= ")
 
 
 def _effects(comparison: GroupComparison) -> str:
     pairs = zip(pairs_of(comparison.groups), effects_by_pair(comparison.effects), strict=True)
     rows = [
-        {"Groups": pair} | _effect(effect, row)
+        {"Groups": pair} | effect_cells(effect, row)
         for pair, effects in pairs
         for effect, row in zip(WORDING, effects, strict=True)
     ]
@@ -115,7 +103,7 @@ def _effects(comparison: GroupComparison) -> str:
 
 
 def html_table(table: pd.DataFrame, marked: Iterable[bool] | None = None) -> str:
-    """Return a table whose cells stay text, with the marked rows in bold."""
+    """Return a table, with the marked rows in bold."""
     head = "".join(f"<th>{escape(name)}</th>" for name in table.columns)
     marks = [False] * len(table) if marked is None else marked
     body = "".join(

@@ -169,7 +169,9 @@ def _label(
         encode(model.people.tolist())[1].tolist(),
         {contrast.name: contrast.words for contrast in term.contrasts},
         method,
-        picture_term(term, scored, model.people, of_people=not model.reference.all()),
+        picture_term(
+            term, scored, outcome.periods, model.people, of_people=not model.reference.all()
+        ),
         list({id(one.region): one.region for one in scored if one.region.where}.values()),
         tables.hemispheres_table(outcome.rows),
     )

@@ -97,5 +97,6 @@ def analyse_case(cohort: Cohort, request: Request, covariates: Any = None) -> Ca
         columns = covariate_columns(covariates, cohort.names)
     cohort.cautions.extend(notes)
     analysis = analyse(cohort, case_model(len(cohort.names) - 1, columns), request, run_case)
+    analysis.terms["person"].method["covariates"] = list(columns)
     params = cohort.options.params(cohort.options.beta)
     return CaseComparison(analysis.terms["person"], params, analysis.cautions)

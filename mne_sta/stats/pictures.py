@@ -1,6 +1,7 @@
 """The mean time courses and maps of a term's cells, which its figures show."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -8,17 +9,56 @@ from scipy import stats
 from ..cohort.labels import encode, indicators
 from ..components.responses import Responses
 from ..utils.typing import Array
+from .formula import Variable
+from .inference.clusters import Period
 from .inference.effects import Scored
+from .inference.steps import cells_of
 from .inference.terms import Term
 from .results.findings import Pictures
 
 
 def picture_term(
-    term: Term, windows: Sequence[Scored], people: Array, *, of_people: bool = False
+    term: Term,
+    windows: Sequence[Scored],
+    periods: Sequence[Period],
+    people: Array,
+    *,
+    of_people: bool = False,
 ) -> Pictures:
     """Average each cell. Its band holds its true mean or, ``of_people``, 95% of its people."""
     responses = windows[0].scorer.responses
-    cells, codes = encode(term.cells)
+    regions = list({id(x.region): x for x in windows if x.region.where and not x.origin}.values())
+    pictures = _picture(responses, term.cells, windows, regions, people, of_people)
+    changes = [responses.mean_amplitudes(one.samples).T @ one.contrast.of_rows for one in periods]
+    pictures = pictures._replace(period_maps=np.array(changes, float))
+    if not of_people:
+        units = term.contrasts[0].units
+        positions = [_positions(one, units, people) for one in windows]
+        pictures = pictures._replace(positions=np.array(positions))
+    if waves := [one for one in windows if one.origin]:
+        units, numbers = term.contrasts[0].units, term.contrasts[0].words["numbers"]
+        between = [
+            Variable(name, values, None if name in numbers else encode(values)[0], False)
+            for name, values in term.variables.items()
+            if name not in term.within
+        ]
+        of_rows = cells_of(between)
+        cells = [of_rows[row] for row in np.abs(units).argmax(axis=1)]
+        own = _picture(responses.differences(units), cells, waves, regions, np.arange(len(units)))
+        pictures = pictures._replace(of_differences=own)
+    return pictures
+
+
+def _picture(
+    responses: Responses,
+    of_rows: list[Any],
+    windows: Sequence[Scored],
+    regions: Sequence[Scored],
+    people: Array,
+    of_people: bool = False,
+) -> Pictures:
+    term = windows[0].term
+    cells, codes = encode(of_rows)
     members = indicators(codes).T
     weights = np.vstack(
         [members / members.sum(axis=1, keepdims=True), *(one.of_rows for one in term.contrasts)]
@@ -27,8 +67,7 @@ def picture_term(
     for row, column in enumerate(weights.T):
         sums += column[:, None, None] * _shown(responses, row)
     means = sums[: len(cells)]
-    regions = {id(x.region): x.scorer.responses for x in windows if x.region.where and not x.origin}
-    in_regions = [_in_region(one) for one in regions.values()]
+    in_regions = [_in_region(responses, one.scorer.responses) for one in regions]
     courses = [
         _bands(values, codes, people, of_people)
         for values in [_strengths(responses, means, codes, of_people), *in_regions]
@@ -59,6 +98,24 @@ def picture_term(
     )
 
 
+def _positions(scored: Scored, units: Array, people: Array) -> Array:
+    """Return for each contrast how far each row's map lies along the step that others show.
+
+    Along a step that a person helped to make, chance alone would part the groups.
+    """
+    points = scored.points - scored.points.mean(axis=0)
+    people = np.arange(len(points)) if scored.origin else people
+    same, found = indicators(encode(people.tolist())[1]), []
+    for contrast in scored.term.contrasts:
+        parts = contrast.of_rows[:, None] * points
+        steps = parts.sum(axis=0) - same @ (same.T @ parts)
+        found.append((points * steps).sum(axis=1) / (np.linalg.norm(steps, axis=1) + 1e-30))
+    if not scored.origin:
+        return np.array(found)
+    is_in = np.abs(units) > 1e-9
+    return np.where(is_in.any(axis=0), np.array(found)[:, is_in.argmax(axis=0)], np.nan)
+
+
 def _shown(responses: Responses, row: int) -> Array:
     return np.abs(responses.waveform(row)) if responses.is_power else responses.waveform(row)
 
@@ -79,13 +136,11 @@ def _strengths(responses: Responses, means: Array, codes: Array, of_people: bool
     return np.array(curves)
 
 
-def _in_region(responses: Responses) -> Array:
+def _in_region(responses: Responses, place: Responses) -> Array:
     """Return each row's mean over a region: of the potentials, or of a source's magnitude."""
-    weights = responses.region.weights[responses.nodes]
-    parts = (responses.waveform(row, nodes=responses.nodes) for row in range(len(responses)))
-    return np.array(
-        [(np.abs(x) if responses.is_power else x) @ weights / weights.sum() for x in parts]
-    )
+    weights = place.region.weights[place.nodes]
+    parts = (responses.waveform(row, nodes=place.nodes) for row in range(len(responses)))
+    return np.array([(np.abs(x) if place.is_power else x) @ weights / weights.sum() for x in parts])
 
 
 def _bands(curves: Array, codes: Array, people: Array, of_people: bool) -> Array:

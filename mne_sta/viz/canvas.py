@@ -14,7 +14,7 @@ from ..source.template import template_src
 from ..utils.checks import check_choice
 from ..utils.typing import Array, PathLike
 from .colours import Scale
-from .cortex import VIEWS, Panel, draw_still, open_window
+from .cortex import VIEWS, Panel, best_view, draw_still, open_window
 from .flat import draw_bars, draw_projections, draw_topomap, flatten_sensors
 from .style import display_factor, display_unit
 from .surface import Surface
@@ -41,8 +41,10 @@ class Canvas:
         if np.iscomplexobj(self.data):
             raise ValueError("The estimate has complex data. Plot its magnitude, abs(stc).")
         self.unit = "Activity (data units)"
-        self._surfaces: list[Surface] = []
+        self.surfaces: list[Surface] = []
         self._label_names: list[str] = []
+        self._shown: list[tuple[Surface, str]] = []
+        self._marked = np.zeros(0, int)
         if self.kind == SENSORS:
             self._place_sensors(estimate)
             return
@@ -61,12 +63,13 @@ class Canvas:
             for index, side in enumerate(HEMIS):
                 is_wanted = hemi in ("both", side) or (hemi is None and len(places[index]))
                 if is_wanted and src[index]["nuse"]:
-                    self._surfaces.append(Surface(src[index], side, surface, subjects_dir))
-                    places[index] = self._surfaces[-1].points[self._vertices[side]]
-            if not self._surfaces:
+                    self.surfaces.append(Surface(src[index], side, surface, subjects_dir))
+                    places[index] = self.surfaces[-1].points[self._vertices[side]]
+            if not self.surfaces:
                 raise ValueError("There are no vertices to show. Choose another hemi or estimate.")
+            self._shown = [(one, view) for one in self.surfaces for view in self._views]
             for label in [] if labels is None else split_labels(labels, subject):
-                for one in self._surfaces:
+                for one in self.surfaces:
                     if one.hemi == label.hemi:
                         one.outline(label)
         self.places = np.vstack(places)
@@ -75,8 +78,30 @@ class Canvas:
     def size(self) -> tuple[float, float]:
         """The size of a figure for this canvas, in inches."""
         if self.kind == "surface":
-            return min(1.2 + 3.4 * len(self._surfaces) * len(self._views), 12), 2.9
+            return min(1.2 + 3.4 * len(self.surfaces) * len(self._views), 12), 2.9
         return (4.6, 3.6) if self.kind == SENSORS else (9, 3.2)
+
+    def outline(self, is_inside: Array) -> None:
+        """Mark these rows as a region, in place of any other."""
+        self._marked = np.flatnonzero(is_inside)
+        for one, inside in zip(self.surfaces, self.spread(is_inside), strict=True):
+            one.mark(inside > 0.5)
+
+    def face(self, values: Array) -> None:
+        """Keep the one view of each hemisphere that best shows these values of the rows."""
+        weights = [own**2 for own in self.spread(values)]
+        self._shown = [
+            (one, best_view(one, own))
+            for one, own in zip(self.surfaces, weights, strict=True)
+            if own.sum() >= max(x.sum() for x in weights) / 4
+        ]
+
+    def spread(self, values: Array) -> list[Array]:
+        """Return the rows' values at the points of each surface."""
+        if not self.surfaces:
+            return []
+        parts = dict(zip(HEMIS, np.split(values, [len(self._vertices["lh"])]), strict=True))
+        return [one.spread(self._vertices[one.hemi], parts[one.hemi]) for one in self.surfaces]
 
     def draw(self, ax: Any, index: int, scale: Scale, moves: tuple[Array, Array]) -> None:
         """Draw one sample; ``moves`` has rows, and the step that each one's arrow takes."""
@@ -86,7 +111,7 @@ class Canvas:
             draw_bars(ax, self._label_names, self.data[:, index], scale)
         else:
             draw = draw_topomap if self.kind == SENSORS else draw_projections
-            draw(ax, self.places, self.data[:, index], scale, self._arrows(*moves))
+            draw(ax, self.places, self.data[:, index], scale, self._arrows(*moves), self._marked)
 
     def window(self, index: int, scale: Scale, moves: tuple[Array, Array], title: str) -> Any:
         """Return an interactive plotter of the cortex."""
@@ -117,17 +142,8 @@ class Canvas:
     def _panels(self, moves: tuple[Array, Array]) -> list[Panel]:
         on_right = moves[0] >= len(self._vertices["lh"])
         arrows = self._arrows(*moves)
-        return [
-            Panel(s, view, arrows[on_right == (s.hemi == "rh")])
-            for s in self._surfaces
-            for view in self._views
-        ]
+        return [Panel(s, view, arrows[on_right == (s.hemi == "rh")]) for s, view in self._shown]
 
     def _colours(self, index: int, scale: Scale) -> dict[str, Array]:
-        values = dict(
-            zip(HEMIS, np.split(self.data[:, index], [len(self._vertices["lh"])]), strict=True)
-        )
-        return {
-            s.hemi: s.colours(s.spread(self._vertices[s.hemi], values[s.hemi]), scale)
-            for s in self._surfaces
-        }
+        values = zip(self.surfaces, self.spread(self.data[:, index]), strict=True)
+        return {one.hemi: one.colours(own, scale) for one, own in values}

@@ -47,6 +47,19 @@ class Panel(NamedTuple):
         return f"{'Left' if self.surface.hemi == 'lh' else 'Right'} {self.view}"
 
 
+def best_view(surface: Surface, weights: Array) -> str:
+    """Return the view that most of the points' weight faces; the usual two if they nearly do."""
+    corners = surface.points[surface.faces]
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    on_faces = weights[surface.faces].mean(axis=1)
+
+    def seen(view: str) -> float:
+        facing = np.maximum(normals @ Panel(surface, view, corners[:0]).frame[:, 2], 0)
+        return float(on_faces @ facing) * (1.5 if view in ("lateral", "medial") else 1)
+
+    return max(VIEWS, key=seen)
+
+
 def draw_still(ax: Any, panels: Sequence[Panel], colours: dict[str, Array]) -> None:
     """Lay the views side by side."""
     meshes, left = [], 0.0

@@ -7,10 +7,12 @@ import pandas as pd
 
 from ..cohort.labels import encode
 from ..components.constants import ALPHA
+from ..components.region import WHOLE as ALL
 from ..stats.embedding import embed
 from ..stats.results.comparison import effects_by_pair, pairs_of
 from ..stats.results.wording import WORDING, format_p, in_display_units
-from .scores import draw_cells, say_no_response
+from .cells import averaging, draw_cells, draw_interval
+from .scores import say_no_response
 from .style import (
     add_legend,
     display_factor,
@@ -39,7 +41,8 @@ def plot_effects(comparison: Any, ax: Any, show: bool) -> Any:
     }
     for ax, (effect, (factor, label)) in zip(axes, panels.items(), strict=False):
         values = factor * comparison.subjects[effect].to_numpy(float)
-        draw_cells(ax, people.assign(y=values), levels)
+        term = comparison.findings
+        draw_cells(ax, people.assign(y=values), levels, averaging(term, effect, ALL))
         ax.set(title=effect.capitalize(), ylabel=label)
         if np.isnan(values).all():
             say_no_response(ax)
@@ -52,9 +55,12 @@ def plot_effects(comparison: Any, ax: Any, show: bool) -> Any:
     by_effect = effects_by_pair(comparison.effects).transpose(1, 0, 2)
     for ax, effect, rows in zip(axes[3:], WORDING, by_effect, strict=True):
         ax.axvline(0, color="0.6", linewidth=1, zorder=0)
+        ends = np.append(in_display_units(effect, rows[:, :3]), 0)
+        ends = ends[np.isfinite(ends)]
+        reach = ends.min() - 0.2 * np.ptp(ends), ends.max() + 0.2 * np.ptp(ends)
         for place, row in enumerate(rows):
             estimate, low, high = in_display_units(effect, row[:3])
-            ax.plot([low, high], [place, place], color="black")
+            draw_interval(ax, place, low, high, reach, is_upright=False)
             ax.plot(
                 estimate,
                 place,
@@ -77,6 +83,9 @@ def plot_effects(comparison: Any, ax: Any, show: bool) -> Any:
         )
     for ax in axes:
         ax.spines[["top", "right"]].set_visible(False)
+    if comparison.maps.space.is_labels:  # which have no map
+        for ax in axes[2::3]:
+            ax.set_visible(False)
     return finish(fig, show)
 
 

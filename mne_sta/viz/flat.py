@@ -4,14 +4,17 @@ from typing import Any
 
 import mne
 import numpy as np
+from scipy.spatial import ConvexHull
 
 from ..source.sensors import sphere_centre
 from ..utils.typing import Array
 from .colours import Scale
-from .style import draw_arrows, draw_caption
+from .style import OUTLINE, draw_arrows, draw_caption
 
 _HEAD_RADIUS = 0.095
 _MOST_BARS = 12
+# In mm: the room that an outline leaves around a point.
+_CORNERS = 4 * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
 _PROJECTIONS = {"Sagittal": (1, 2), "Coronal": (0, 2), "Axial": (0, 1)}
 
 
@@ -23,8 +26,10 @@ def flatten_sensors(positions: Array) -> Array:
     return np.column_stack([radius * np.cos(angle), radius * np.sin(angle)])
 
 
-def draw_topomap(ax: Any, places: Array, values: Array, scale: Scale, arrows: Array) -> None:
-    """Draw values at sensors' flattened places."""
+def draw_topomap(
+    ax: Any, places: Array, values: Array, scale: Scale, arrows: Array, marked: Array
+) -> None:
+    """Draw values at sensors' flattened places, with a ring around the marked ones."""
     mne.viz.plot_topomap(
         values,
         places,
@@ -36,6 +41,8 @@ def draw_topomap(ax: Any, places: Array, values: Array, scale: Scale, arrows: Ar
         res=128,
         show=False,
     )
+    if len(marked):
+        ax.plot(*places[marked].T, "o", color=OUTLINE, markerfacecolor="none", markersize=5)
     draw_arrows(ax, arrows)
 
 
@@ -50,7 +57,9 @@ def draw_bars(ax: Any, names: list[str], values: Array, scale: Scale) -> None:
     ax.tick_params(labelsize="x-small")
 
 
-def draw_projections(ax: Any, points: Array, values: Array, scale: Scale, arrows: Array) -> None:
+def draw_projections(
+    ax: Any, points: Array, values: Array, scale: Scale, arrows: Array, marked: Array
+) -> None:
     """Show from three sides the strongest value along each line of sight."""
     order = np.argsort(np.abs(np.nan_to_num(values, posinf=0)))
     colours = scale.paint(values, np.full((len(values), 3), 0.85))[order]
@@ -60,6 +69,9 @@ def draw_projections(ax: Any, points: Array, values: Array, scale: Scale, arrows
         flat = points[:, plane]
         shift = np.array([left - flat[:, 0].min(), -flat[:, 1].mean()])
         ax.scatter(*(flat + shift)[order].T, c=colours, s=size, marker="s", linewidths=0)
+        if len(marked):
+            around = (flat[marked, None] + shift + _CORNERS).reshape(-1, 2)
+            ax.fill(*around[ConvexHull(around).vertices].T, fill=False, color=OUTLINE, linewidth=2)
         draw_arrows(ax, arrows[:, :, plane] + shift)
         width = np.ptp(flat[:, 0])
         draw_caption(ax, name, left + width / 2)

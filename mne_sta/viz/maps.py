@@ -5,34 +5,62 @@ from typing import Any
 
 import numpy as np
 
-from ..source.space import SENSORS
+from ..components.region import Region, core_of
+from ..source.space import SENSORS, Space
+from ..stats.results.findings import Anatomy
+from ..utils.typing import Array
 from .canvas import Canvas
 from .colours import Scale
+from .rows import clearest, maps_of, region_of
 from .style import display_unit, wrap
 
 _MOST_CELLS, _MOST_CONTRASTS = 12, 6
 
 
+def node_canvas(space: Space, frames: Array, anatomy: Anatomy) -> Canvas:
+    """Return a canvas of values at the nodes, each of which is that of one vertex or sensor."""
+    # An estimate shares a node's value among its vertices.
+    sizes = 1 if space.kind == SENSORS else space.node_sizes
+    estimate = space.to_estimate(frames * sizes, 0.0, 1.0)
+    return Canvas(estimate, anatomy.src, labels=anatomy.labels, subjects_dir=anatomy.subjects_dir)
+
+
+def on_rows(space: Space, values: Array) -> Array:
+    """Return the nodes' values at the rows of such a canvas."""
+    nodes = np.concatenate(space.node_of)
+    return values if space.kind == SENSORS else values[nodes[nodes >= 0]]
+
+
+def core_rows(space: Space, region: Region | None) -> Array:
+    """Say which rows of such a canvas have more than half of a region's greatest weight."""
+    weights = np.zeros(len(space.node_sizes)) if region is None else region.weights
+    return on_rows(space, core_of(weights) > 0)
+
+
+def draw_map(ax: Any, canvas: Canvas, index: int, scale: Scale) -> None:
+    """Draw one frame, without arrows."""
+    canvas.draw(ax, index, scale, (np.zeros(0, int), canvas.places[:0]))
+
+
 class WaveMaps:
     """Two blocks of maps, each with its colour bar: the cells, and the clearest contrasts."""
 
-    def __init__(self, term: Any, window: str, src: Any, labels: Any) -> None:
-        pictures, space, table = term.pictures, term.pictures.space, term.components
-        index = table["window"].unique().tolist().index(window)
+    def __init__(self, term: Any, window: str, anatomy: Anatomy) -> None:
+        space, table = term.pictures.space, term.components
+        all_cells, means, differences = maps_of(term, window)
         least = table[table["window"] == window].groupby("contrast")["pvalue_corrected"].min()
         contrasts = list(term.contrasts)
         order = np.argsort(least[contrasts].to_numpy(), kind="stable")
-        kept, cells = np.sort(order[:_MOST_CONTRASTS]), pictures.cells[:_MOST_CELLS]
-        frames = np.vstack([pictures.maps[index, : len(cells)], pictures.differences[index, kept]])
-        # An estimate shares a node's value among its vertices, and these are of one vertex.
-        sizes = 1 if space.kind == SENSORS else space.node_sizes
-        self._canvas = Canvas(space.to_estimate(frames * sizes, 0.0, 1.0), src, labels=labels)
+        kept, cells = np.sort(order[:_MOST_CONTRASTS]), all_cells[:_MOST_CELLS]
+        frames = np.vstack([means[: len(cells)], differences[kept]])
+        self._canvas = node_canvas(space, frames, anatomy)
+        self._canvas.outline(core_rows(space, region_of(term, clearest(term, window).region)))
         width = 20 if space.kind == SENSORS else 50
         self._names = [wrap(name, width) for name in [*cells, *(contrasts[k] for k in kept)]]
         self._blocks = np.split(np.arange(len(frames)), [len(cells)])
         unit = display_unit(space.ch_type)
         self._units = [
-            f"Mean ({unit})" + _shown(len(cells), len(pictures.cells)),
+            f"Mean ({unit})" + _shown(len(cells), len(all_cells)),
             f"Difference ({unit})" + _shown(len(kept), len(contrasts)),
         ]
         is_wide = self._canvas.size[0] > 8.5
@@ -63,7 +91,7 @@ class WaveMaps:
             for ax in axes:
                 ax.set_axis_off()
             for ax, index in zip(axes, block, strict=False):
-                canvas.draw(ax, index, scale, (np.zeros(0, int), canvas.places[:0]))
+                draw_map(ax, canvas, index, scale)
                 ax.set_title(self._names[index], parse_math=False, fontsize=size)
             shrink = 0.8 * n_columns / len(axes)
             bar = part.colorbar(scale.mappable, ax=axes, shrink=shrink, aspect=14, pad=0.02)

@@ -1,99 +1,67 @@
-"""Each person's scores in one window: in the cells of a term, or along its number."""
+"""Each person's scores in one window, beside the estimate that was made of them."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.lines import Line2D
-from scipy import stats
 
 from ..cohort.labels import encode
 from ..stats.results.wording import WORDING, format_interval, format_p
 from ..utils.typing import Array
+from .cells import averaging, draw_cells, draw_interval
+from .rows import Layout, clearest, layout_of, levels_of
 from .style import add_legend, display_factor, display_unit, group_style, set_levels, shorten, wrap
 
 _LABELS = {
-    "latency": "After the mean (ms)",
-    "amplitude": "RMS of the matched part ({unit})",
+    "latency": "After the grand average (ms)",
+    "peak_time": "Peak time (ms)",
+    "amplitude": "Amplitude ({unit})",
     "topography": "From the mean map (mm)",
+    "position": "Along the move (mm)",
 }
 
 
 def draw_scores(axes: Any, term: Any, window: str) -> None:
-    """Draw a panel for each effect, under the estimate of its clearest contrast."""
-    ch_type, words = term.pictures.space.ch_type, next(iter(term.contrasts.values()))
-    factors, numbers = [name for name, *_ in words["levels"]], list(words["numbers"])
-    # Factors between people come first, so that a line joins what changes within them.
-    along = numbers.pop(0) if numbers else factors.pop()
-    series, codes = encode(_series(term.rows, factors, numbers))
-    scores = term.scores[term.scores["window"] == window]
-    components = term.components[term.components["window"] == window]
+    """Draw a panel for each effect that the window has, for its clearest contrast."""
     for ax, effect in zip(axes, WORDING, strict=True):
-        rows = components[components["effect"] == effect]
-        if rows.empty:
+        if (row := clearest(term, window, effect)) is None:
             ax.set_axis_off()
-            continue
-        row = next(rows.sort_values(["pvalue_corrected", "pvalue"], kind="stable").itertuples())
-        factor = display_factor(ch_type) if effect == "amplitude" else 1000
-        table = pd.DataFrame(
-            {"person": term.people, "series": codes, "y": factor * scores[effect].to_numpy(float)}
-        )
-        if words["numbers"]:
-            slope = row.estimate if len(term.rows.columns) == 1 else None
-            _draw_slopes(ax, table.assign(x=term.rows[along].to_numpy(float)), effect, slope)
         else:
-            levels, places = encode(term.rows[along].tolist())
-            draw_cells(ax, table.assign(x=places), levels)
-        if hasattr(row, "percentile"):
-            _draw_controls(ax, table["y"].to_numpy()[:-1], effect)
-        if table["y"].isna().all():
-            say_no_response(ax)
-        if len(term.rows.columns) > 1 or words["numbers"]:
-            ax.set_xlabel(shorten(along), parse_math=False)
-        ax.set_ylabel(_LABELS[effect].format(unit=display_unit(ch_type)))
-        ax.set_title(
-            _title(term, row),
-            parse_math=False,
-            fontsize="medium",
-            fontweight="bold" if row.named else "normal",
-        )
-        ax.spines[["top", "right"]].set_visible(False)
+            last, series = ax, draw_effect(ax, term, row).series
     if len(series) > 1:
-        add_legend(ax, [Line2D([], [], **group_style(k)) for k in range(len(series))], series)
+        add_legend(last, [Line2D([], [], **group_style(k)) for k in range(len(series))], series)
 
 
-def draw_cells(ax: Any, table: pd.DataFrame, levels: list[Any]) -> None:
-    """Draw a point for each ``person`` at each level ``x``, and means with 95% intervals."""
-    table = table.groupby(["series", "x", "person"], as_index=False)["y"].mean()
-    n_series = table["series"].nunique()
-    width = 0.7 / n_series
-    # Steps of the golden ratio spread the points evenly, and always alike.
-    spread = 0.7 * width * (table["person"] * 0.618 % 1 - 0.5)
-    table["middle"] = table["x"] + width * (table["series"] - (n_series - 1) / 2)
-    table["place"] = table["middle"] + spread
-    for k, own in table.groupby("series"):
-        if n_series == 1 and own["person"].duplicated().any():
-            paths = own.pivot(index="x", columns="person", values=["place", "y"])
-            ax.plot(paths["place"], paths["y"], color="0.6", alpha=0.3, linewidth=0.6, zorder=0)
-        for level, cell in own.groupby("x"):
-            style, is_alone = group_style(level if n_series == 1 else k), len(cell) == 1
-            ax.scatter(
-                cell["middle" if is_alone else "place"],
-                cell["y"],
-                s=80 if is_alone else 20,
-                alpha=1 if is_alone else 0.6 if n_series == 1 else 0.35,
-                linewidths=0,
-                **style,
-            )
-        cells = own.groupby("middle")["y"].agg(["mean", "sem", "count"])
-        if n_series > 1:
-            ax.plot(cells["mean"], color=group_style(k)["color"], linewidth=2)
-        cells = cells[cells["count"] > 1]
-        if len(cells):
-            margins = cells["sem"] * stats.t.ppf(0.975, cells["count"] - 1)
-            ax.errorbar(cells.index, cells["mean"], margins, fmt="_", color="black", markersize=16)
-    ax.set_xlim(-0.6, len(levels) - 0.4)
-    set_levels(ax, levels)
+def draw_effect(ax: Any, term: Any, row: Any, as_peak_time: bool = False) -> Layout:
+    """Draw the scores of one row of the components, under its estimate."""
+    layout, ch_type = layout_of(term, row.difference), term.pictures.space.ch_type
+    score, values = _scores(term, row, as_peak_time)
+    factor = display_factor(ch_type) if row.effect == "amplitude" else 1000
+    table = pd.DataFrame({"person": term.people, "series": layout.codes, "y": factor * values})
+    along = term.rows[layout.along]
+    if layout.is_slope:
+        slope = row.estimate if layout.n_variables == 1 else None
+        _draw_slopes(ax, table.assign(x=along.to_numpy(float)), score, slope)
+    else:
+        levels, table["x"] = encode(along.tolist())
+        centres = draw_cells(ax, table, levels, averaging(term, row.effect, row.region))
+        # A map that moves does not move away from the mean map, so that score shows no step.
+        if score != "topography" and not np.isnan(row.estimate):
+            if hasattr(row, "percentile"):
+                _draw_controls(ax, table["y"].iloc[-1], row)
+            elif np.isfinite(start := _without_effect(term, row, table, centres)):
+                _draw_estimate(ax, start, row, levels)
+    if table["y"].isna().all():
+        say_no_response(ax)
+    if layout.n_variables > 1 or layout.is_slope:
+        ax.set_xlabel(shorten(layout.along), parse_math=False)
+    ax.set_ylabel(_LABELS[score].format(unit=display_unit(ch_type)))
+    weight = "bold" if row.named else "normal"
+    ax.set_title(_title(term, row), parse_math=False, fontsize="medium", fontweight=weight)
+    ax.spines[["top", "right"]].set_visible(False)
+    return layout
 
 
 def say_no_response(ax: Any) -> None:
@@ -102,44 +70,72 @@ def say_no_response(ax: Any) -> None:
     ax.set_yticks([])
 
 
-def _draw_controls(ax: Any, values: Array, effect: str) -> None:
-    """Shade where 95% of healthy people are expected."""
-    is_ratio = effect == "amplitude"
-    if effect == "topography" or not np.isfinite(values).all() or (is_ratio and values.min() <= 0):
+def _scores(term: Any, row: Any, as_peak_time: bool) -> tuple[str, Array]:
+    scores, positions = term.scores[term.scores["window"] == row.window], term.pictures.positions
+    if row.effect == "topography" and positions is not None and not np.isnan(row.estimate):
+        window = term.components["window"].unique().tolist().index(row.window)
+        return "position", positions[window, list(term.contrasts).index(row.contrast)]
+    has_peaks = as_peak_time and row.effect == "latency" and scores["peak_time"].notna().any()
+    name = "peak_time" if has_peaks else row.effect
+    return name, scores[name].to_numpy(float)
+
+
+def _without_effect(term: Any, row: Any, table: pd.DataFrame, centres: Any) -> float:
+    """Return where the contrast's last cell would lie, given its others, with no effect."""
+    levels = levels_of(term, term.contrasts[row.contrast], row.difference)
+    values, signs = [], []
+    for corner in list(product((1, 2), repeat=len(levels)))[:-1]:
+        sides = zip(levels, corner, strict=True)
+        inside = np.all([term.rows[one[0]].map(str) == one[side] for one, side in sides], axis=0)
+        cell = next(table.loc[inside, ["series", "x"]].itertuples(index=False, name=None), None)
+        values.append(centres.get(cell, np.nan))
+        signs.append(-((-1) ** corner.count(1)))
+    if row.effect != "amplitude":
+        return float(np.dot(signs, values))
+    return float(np.exp(np.log(values) @ signs)) if np.min(values) > 0 else np.nan
+
+
+def _draw_estimate(ax: Any, start: float, row: Any, levels: list[Any]) -> None:
+    """Draw the estimate and its interval in a column of their own, from the level of no effect."""
+    values = np.array([row.estimate, row.ci_low, row.ci_high])
+    estimate, low, high = start * values if row.effect == "amplitude" else start + 1000 * values
+    bottom, top = ax.get_ylim()
+    reach = bottom - (top - bottom) / 2, top + (top - bottom) / 2
+    ax.axhline(start, color="0.4", linestyle="--", linewidth=0.8, zorder=0)
+    draw_interval(ax, len(levels), low, high, reach)
+    if reach[0] <= estimate <= reach[1]:
+        ax.plot(len(levels), estimate, "D", color="black", markersize=7)
+    ax.set_xlim(-0.6, len(levels) + 0.5)
+    set_levels(ax, [*levels, "estimate"])
+
+
+def _draw_controls(ax: Any, own: float, row: Any) -> None:
+    """Shade where 95% of healthy people like this one are expected, as the interval has it."""
+    ends = np.array([row.ci_high, row.ci_low])
+    if row.effect == "amplitude" and not own > 0:
         return
-    values = np.log(values) if is_ratio else values
-    spread = values.std(ddof=1) * np.sqrt(1 + 1 / len(values))
-    ends = values.mean() + spread * stats.t.ppf([0.025, 0.975], len(values) - 1)
-    colour = group_style(0)["color"]
-    ax.axhspan(*(np.exp(ends) if is_ratio else ends), color=colour, alpha=0.1, linewidth=0)
+    with np.errstate(divide="ignore"):
+        ends = own / ends if row.effect == "amplitude" else own - 1000 * ends
+    top = ax.get_ylim()[1] + np.ptp(ax.get_ylim())
+    ax.axhspan(*np.minimum(ends, top), color=group_style(0)["color"], alpha=0.1, linewidth=0)
 
 
-def _series(rows: pd.DataFrame, factors: list[str], numbers: list[str]) -> list[str]:
-    """Name each row by all but the variable on the axis. A number is cut in two."""
-    columns = [rows[name].map(str).tolist() for name in factors]
-    for name in numbers:
-        cut = min(rows[name].median(), np.unique(rows[name])[-2])
-        columns.append([f"{name} {'>' if x > cut else '≤'} {cut:.4g}" for x in rows[name]])
-    return [", ".join(parts) for parts in zip(*columns, strict=True)] or [""] * len(rows)
-
-
-def _draw_slopes(ax: Any, table: pd.DataFrame, effect: str, slope: float | None) -> None:
+def _draw_slopes(ax: Any, table: pd.DataFrame, score: str, slope: float | None) -> None:
     """Draw people along a number, with the estimated slope or else that of each series."""
     table = table.groupby(["series", "x", "person"], as_index=False)["y"].mean().dropna()
     for k, own in table.groupby("series"):
         style, (x, y) = group_style(k), own[["x", "y"]].to_numpy().T
         ax.scatter(x, y, s=20, alpha=0.6, linewidths=0, **style)
-        # A map that moves does not move away from the mean map, so its score has no slope.
-        if effect != "topography" and np.ptp(x):
+        if score != "topography" and np.ptp(x):
             grid = np.linspace(x.min(), x.max(), 50)
-            line = _line(x - x.mean(), y, grid - x.mean(), effect, slope)
+            line = _line(x - x.mean(), y, grid - x.mean(), score, slope)
             ax.plot(grid, line, color=style["color"] if slope is None else "black", linewidth=2)
 
 
-def _line(x: Array, y: Array, grid: Array, effect: str, slope: float | None) -> Array:
+def _line(x: Array, y: Array, grid: Array, score: str, slope: float | None) -> Array:
     if slope is None:
         return y.mean() + grid * (x @ y) / (x @ x)
-    if effect == "amplitude":
+    if score == "amplitude":
         return y.mean() * slope**grid / (slope**x).mean()
     return y.mean() + 1000 * slope * grid
 

@@ -11,11 +11,14 @@ import numpy as np
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+# The colour in which a region is marked on a map.
+OUTLINE = (0.0, 0.62, 0.45)
 _MARKERS = "os^DvP"
-_DASHES = ("-", "--", ":", "-.")
+DASHES = ("-", "--", "-.", ":")
 _LONGEST_LABEL = 32
 # The letters that fit side by side under a panel.
 _PANEL_LETTERS = 32
+_HEADING_LETTERS = 100
 _FILE_BACKENDS = ("agg", "cairo", "pdf", "pgf", "ps", "svg", "template")
 
 
@@ -26,7 +29,7 @@ def group_style(index: int) -> dict[str, Any]:
 
 def line_style(index: int) -> dict[str, Any]:
     """Return a colour, and dashes once the colours run out."""
-    dashes = _DASHES[index // len(_COLOURS) % len(_DASHES)]
+    dashes = DASHES[index // len(_COLOURS) % len(DASHES)]
     return {"color": group_style(index)["color"], "linestyle": dashes}
 
 
@@ -80,6 +83,11 @@ def wrap(name: str, width: int) -> str:
     return " ×\n".join(textwrap.fill(step, width) for step in steps)
 
 
+def set_heading(fig: Any, text: str) -> None:
+    """Put a title over a figure, in lines that fit its width."""
+    fig.suptitle(textwrap.fill(text, _HEADING_LETTERS), parse_math=False, fontweight="bold")
+
+
 def set_names(axis: Any, places: Any, names: Sequence[Any], **kwargs: Any) -> None:
     """Label ticks with users' text, in which a dollar sign is not mathematics."""
     axis.set_ticks(places, [shorten(name) for name in names], parse_math=False, **kwargs)
@@ -92,12 +100,11 @@ def set_levels(ax: Any, levels: Sequence[Any]) -> None:
     set_names(ax.xaxis, range(len(levels)), levels, **(slant if is_crowded else {}))
 
 
-def add_legend(ax: Any, handles: Sequence[Any], names: Sequence[Any]) -> None:
-    """Add a legend of users' text, beside the axes."""
+def add_legend(ax: Any, handles: Sequence[Any], names: Sequence[Any], **where: Any) -> None:
+    """Add a legend of users' text, by default beside the axes."""
+    where = where or {"loc": "upper left", "bbox_to_anchor": (1, 1)}
     # Matplotlib would drop a name that starts with an underscore.
-    legend = ax.legend(
-        handles, ["name"] * len(names), loc="upper left", bbox_to_anchor=(1, 1), frameon=False
-    )
+    legend = ax.legend(handles, ["name"] * len(names), frameon=False, **where)
     for text, name in zip(legend.get_texts(), names, strict=True):
         text.set(text=shorten(name), parse_math=False)
 

@@ -12,9 +12,9 @@ from scipy.sparse import csgraph
 from ..source.mesh import build_graph
 from ..source.template import ICO_SIZES, is_template, template_subjects_dir
 from ..utils.typing import Array, PathLike
+from .style import OUTLINE
 
 _GYRUS, _SULCUS = 0.8, 0.58
-_BORDER = (0.0, 0.62, 0.45)
 
 
 class Surface:
@@ -24,6 +24,8 @@ class Surface:
         self, part: dict[str, Any], hemi: str, surface: str, subjects_dir: PathLike | None
     ) -> None:
         self.hemi, self.sources = hemi, part["vertno"]
+        # The triangles between the sources, if they have any.
+        self.coarse_faces = part.get("use_tris")
         folder = _surf_folder(part, hemi, surface, subjects_dir)
         if folder is None:
             self.points, self.faces = 1000 * part["rr"], part["tris"]
@@ -52,7 +54,7 @@ class Surface:
             )
         shade = self._links @ np.where(curvature > 0, _SULCUS, _GYRUS)
         self.ground = np.repeat(shade[:, None], 3, axis=1)
-        self._border = np.zeros(len(everything), bool)
+        self._border, self._marked = np.zeros((2, len(everything)), bool)
 
     def spread(self, vertices: Array, values: Array) -> Array:
         """Give each point the value of the nearest source, and soften the steps."""
@@ -71,9 +73,14 @@ class Surface:
             inside = np.isin(np.arange(len(inside)), label.vertices)
         self._border |= ~inside & (self._links @ inside > 0)
 
+    def mark(self, inside: Array) -> None:
+        """Draw the border of these points too, in place of the last that were marked."""
+        self._marked = ~inside & (self._links @ inside > 0)
+
     def colours(self, values: Array, scale: Any) -> Array:
         """Return the RGB of each point."""
-        return np.where(self._border[:, None], _BORDER, scale.paint(values, self.ground))
+        is_border = self._border | self._marked
+        return np.where(is_border[:, None], OUTLINE, scale.paint(values, self.ground))
 
 
 def _surf_folder(

@@ -1,6 +1,7 @@
 """What was found for one term: the tables, and the data that its figures show."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from html import escape
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from ...components.region import WHOLE, Region, RegionMaps, region_maps
 from ...source.space import Space
 from ...utils.docs import fill_doc
 from ...utils.hdf5 import to_json
-from ...utils.typing import Array
+from ...utils.typing import Array, PathLike
 from ..columns import COMPONENTS, HEMISPHERES, PERIODS, SCORES, typed_table
 from .wording import describe_term
 
@@ -30,6 +31,20 @@ class Pictures(NamedTuple):
     differences: Array
     # (regions, cells, 3, times): the same as ``courses``, of the mean over each region.
     regional: Any = None
+    # (periods, nodes): the difference of the mean amplitudes in each period.
+    period_maps: Any = None
+    # (windows, contrasts, rows): the metres that each map lies along the contrast's step.
+    positions: Any = None
+    # The pictures of the difference waves, whose cells are those between people.
+    of_differences: Any = None
+
+
+class Anatomy(NamedTuple):
+    """What a figure's brains are drawn from, and the labels to outline on them."""
+
+    src: Any = None
+    subjects_dir: PathLike | None = None
+    labels: Any = None
 
 
 class WaveFigures:
@@ -49,11 +64,78 @@ class WaveFigures:
         return {one.name: region_maps(one, term.pictures.space) for one in places}
 
     @fill_doc
-    def plot_time_courses(self, *, ax: Any = None, show: bool = True) -> Any:
-        """Show the strength of each mean response over time, with the windows and periods.
+    def plot_finding(
+        self, src: Any = None, *, subjects_dir: PathLike | None = None, show: bool = True
+    ) -> Any:
+        """Show each finding: its place, the time courses there, and each person's score.
+
+        If nothing was found, it shows the row that came closest, and says so.
 
         Parameters
         ----------
+        src : SourceSpaces | GroundMetric | path-like | 'fsaverage' | None
+            The anatomy, as :func:`mne_sta.viz.plot_brain` takes it. Sensors and the template
+            need none.
+        subjects_dir : path-like | None
+            Where the surfaces of a subject other than the template are.
+        %(show)s
+
+        Returns
+        -------
+        %(figure)s
+        """
+        from ...viz.places import plot_finding
+
+        return plot_finding(self._require_findings(), Anatomy(src, subjects_dir), show)
+
+    @fill_doc
+    def plot_regions(
+        self,
+        src: Any = None,
+        *,
+        regions: str | Sequence[str] | None = None,
+        subjects_dir: PathLike | None = None,
+        show: bool = True,
+    ) -> Any:
+        """Show each region on the brain or the scalp, beside its time courses.
+
+        Parameters
+        ----------
+        src : SourceSpaces | GroundMetric | path-like | 'fsaverage' | None
+            The anatomy, as :func:`mne_sta.viz.plot_brain` takes it. Sensors and the template
+            need none.
+        regions : str | list of str | None
+            Names in ``regions``. By default all, or the eight with the least p-values.
+        subjects_dir : path-like | None
+            Where the surfaces of a subject other than the template are.
+        %(show)s
+
+        Returns
+        -------
+        %(figure)s
+        """
+        from ...viz.places import plot_regions
+
+        return plot_regions(self._require_findings(), regions, Anatomy(src, subjects_dir), show)
+
+    @fill_doc
+    def plot_time_courses(
+        self,
+        *,
+        region: str | None = None,
+        difference: bool = False,
+        ax: Any = None,
+        show: bool = True,
+    ) -> Any:
+        """Show each mean response over time, with the windows and the significant periods.
+
+        Parameters
+        ----------
+        region : str | None
+            A name in ``regions``, for the mean over that region. By default, the root mean
+            square over all sensors or sources.
+        difference : bool
+            Whether to show the difference waves of a term that has them.
         %(ax)s
         %(show)s
 
@@ -63,11 +145,13 @@ class WaveFigures:
         """
         from ...viz.waves import plot_time_courses
 
-        return plot_time_courses(self._require_findings(), ax, show)
+        return plot_time_courses(self._require_findings(), region, difference, ax, show)
 
     @fill_doc
     def plot_wave(self, window: str | None = None, src: Any = None, *, show: bool = True) -> Any:
         """Show one wave: the mean maps, their difference, and each person's scores.
+
+        The wave's region is outlined in green.
 
         Parameters
         ----------
@@ -84,7 +168,7 @@ class WaveFigures:
         """
         from ...viz.waves import plot_wave
 
-        return plot_wave(self._require_findings(), window, src, show)
+        return plot_wave(self._require_findings(), window, Anatomy(src), show)
 
     def _repr_html_(self) -> str:
         return f'<pre style="white-space: pre-wrap">{escape(repr(self))}</pre>'
@@ -189,29 +273,40 @@ def pack_term(term: TermResult) -> dict[str, Any]:
     notes = [
         field.name for field in fields(term) if field.name not in (*_TABLES, "pictures", "places")
     ]
-    pictures = term.pictures._asdict()
-    pictures |= {"space": term.pictures.space.to_dict(), "cells": to_json(term.pictures.cells)}
     return {
         **{name: pack_table(getattr(term, name)) for name in _TABLES},
         "notes": to_json({name: getattr(term, name) for name in notes}),
-        "pictures": pictures,
+        "pictures": _pack_pictures(term.pictures),
         "places": [_pack_region(region) for region in term.places],
     }
 
 
 def unpack_term(stored: dict[str, Any]) -> TermResult:
     """Undo ``pack_term``."""
-    pictures = dict(stored["pictures"])
-    pictures |= {
-        "space": Space.from_dict(pictures["space"]),
-        "cells": json.loads(pictures["cells"]),
-    }
+    pictures = _unpack_pictures(stored["pictures"])
     tables = {name: unpack_table(stored[name]) for name in _TABLES if name in stored}
     notes = json.loads(stored["notes"])
     if "places" not in stored:
         tables, notes["method"]["regions"] = _from_format_2(tables), None
     places = [_unpack_region(region) for region in stored.get("places", [])]
-    return TermResult(**tables, **notes, pictures=Pictures(**pictures), places=places)
+    return TermResult(**tables, **notes, pictures=pictures, places=places)
+
+
+def _pack_pictures(pictures: Pictures) -> dict[str, Any]:
+    return pictures._asdict() | {
+        "space": pictures.space.to_dict(),
+        "cells": to_json(pictures.cells),
+        "of_differences": pictures.of_differences and _pack_pictures(pictures.of_differences),
+    }
+
+
+def _unpack_pictures(stored: dict[str, Any]) -> Pictures:
+    inner = stored.get("of_differences")
+    return Pictures(**stored)._replace(
+        space=Space.from_dict(stored["space"]),
+        cells=json.loads(stored["cells"]),
+        of_differences=inner and _unpack_pictures(inner),
+    )
 
 
 def _pack_region(region: Region) -> dict[str, Any]:
