@@ -9,9 +9,9 @@ from ..barycenter import compute_barycenter
 from ..components.given import check_subjects_dir
 from ..stats import GroupComparison
 from ..stats.analysis import check_request
-    # Such as who was left out, which the report's reader must know too.
-    result.cautions[:] = dict.fromkeys([*notes, *more, *result.cautions])
-    print(result, flush=True)
+from ..stats.results.findings import Anatomy
+from ..stats.results.matrices import Matrices
+from ..utils.checks import check_count, keeping_warnings
 from .analyses import kind_of, plan_call
 from .dry_run import print_entries, rehearse
 from .folder import open_folder
@@ -61,7 +61,8 @@ def run(args: Namespace) -> None:
     result.cautions[:] = dict.fromkeys([*notes, *more, *result.cautions])
     print(result, flush=True)
     ids = {entry.name: entry.person for entry in study.entries}
-    write_results(args.out, result, study.metric, barycenters, args.overwrite, ids=ids)
+    anatomy = Anatomy(study.metric, args.subjects_dir)
+    write_results(args.out, result, anatomy, barycenters, args.overwrite, args.figures, ids)
 
 
 def _barycenters(study: Study, comparison: GroupComparison, options: Any) -> dict[Any, Any]:

@@ -15,6 +15,7 @@ from ..simulation import simulate_auditory_study, simulate_visual_groups, simula
 from ..source.metric import compute_ground_metric
 from ..stats import GroupComparison, compare_groups
 from ..stats.embedding import distances_of
+from ..stats.results.findings import Anatomy
 from ..utils.checks import check_count
 from .outputs import check_folder, write_results
 
@@ -44,8 +45,8 @@ def run(args: Namespace) -> None:
                 )
                 for group in (comparison.groups if args.barycenters else [])
             }
-            labels = None if args.auditory else visual_labels(metric)
-        write_results(args.out, comparison, metric, barycenters, args.overwrite, labels)
+            anatomy = Anatomy(metric, labels=None if args.auditory else visual_labels(metric))
+        write_results(args.out, comparison, anatomy, barycenters, args.overwrite, args.figures)
 
 
 def _auditory_study(n_per_group: int, metric: Any, seed: int) -> _Study:

@@ -128,6 +128,7 @@ def _add_term(page: Page, term: TermResult, anatomy: Anatomy, is_alone: bool) ->
     windows = shown_windows(term, is_alone)
     for window in windows:
         caption = captions.of_wave(term, window, has_maps(term, window, anatomy))
+        caption += " The given labels are outlined in green." * (anatomy.labels is not None)
         page.add_figure(plot_wave(term, window, anatomy, False), title_of(term, window), caption)
     page.add_html(components.components(term), "Components")
     if len(term.periods):

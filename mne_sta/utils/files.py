@@ -81,13 +81,14 @@ def replacing_together(folder: Path, names: Iterable[str]) -> Iterator[Path]:
     except BaseException:
         shutil.rmtree(scratch, ignore_errors=True)
         raise
-    written = sorted(path.name for path in scratch.iterdir())
+    written = sorted(x.relative_to(scratch).as_posix() for x in scratch.rglob("*") if x.is_file())
     targets = {name: (folder / name).resolve() for name in [*names, *written]}
     aside = {path: path.with_name(_scratch_name()) for path in targets.values() if path.exists()}
     moves = [*aside.items(), *((scratch / name, targets[name]) for name in written)]
     done = []
     try:
         for source, target in moves:
+            target.parent.mkdir(exist_ok=True)
             _move(source, target)
             done.append((source, target))
     except BaseException as error:

@@ -60,7 +60,7 @@ def run(files, tmp_path, capsys):
 
 @pytest.fixture
 def no_figures(monkeypatch):
-    monkeypatch.setattr(outputs, "add_to_report", lambda *args, **kwargs: None)
+    monkeypatch.setattr(outputs, "fill", lambda *args, **kwargs: None)
 
 
 def read_tsv(folder, name):
