@@ -121,13 +121,14 @@ class Scorer:
         weights = responses.region.weights[responses.nodes]
         return responses.unit * math.sqrt(max(np.average(power, weights=weights), 0))
 
-    @property
-    def peak_time(self) -> float:
-        """When the grand average is strongest here, once people's long lags are undone."""
+    def peak_time(self, lags: Array) -> float:
+        """Return when the grand average is strongest here, once these lags are undone.
+
+        Left in, they would give it two humps, and it would peak with the stronger group.
+        """
         data = self.responses.views[0]
-        if self.shifts.any():
-            places = np.arange(data.shape[1]) + self.shifts[:, None] / self.responses.step
-            data = series.sample(series.splines_of(data), places)
+        places = np.arange(data.shape[1]) + lags[:, None] / self.responses.step
+        data = series.sample(series.splines_of(data), places)
         strength = (np.tensordot(self._reference, data, 1) ** 2).sum(axis=1)
         peak = self.window.start + int(strength[self.window.start : self.window.stop].argmax())
         before, own, after = strength[np.clip(peak + np.arange(-1, 2), 0, len(strength) - 1)]

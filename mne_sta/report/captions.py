@@ -3,6 +3,7 @@
 from ..components.region import WHOLE as ALL
 from ..source.space import SENSORS
 from ..stats import TermResult
+from ..viz.cells import averaging
 from ..viz.places import MOST_FINDINGS, MOST_REGIONS, findings_of, is_period
 from ..viz.rows import clearest, is_magnitude, layout_of
 
@@ -16,16 +17,21 @@ def of_finding(term: TermResult) -> str:
     """Explain the opening figure."""
     rows = findings_of(term)
     shown = rows[:MOST_FINDINGS]
+    space, effects = term.pictures.space, {getattr(row, "effect", "period") for row in shown}
+    changes = [row for row in shown if is_period(row) or row.effect == "topography"]
+    others = {row.region == ALL for row in shown if row not in changes}
+    maps = ["the region's weights"] * (False in others) + ["the grand average"] * (True in others)
+    maps += ["the difference"] * bool(changes)
+    is_outlined = any(row.region != ALL for row in (shown if space.kind == SENSORS else changes))
     parts = [
         f"The first {len(shown)} of {len(rows)} findings." * (len(rows) > len(shown)),
-        "From left to right: the place, where there is a map of it; the time courses there; and "
-        "the scores. The map shows the region or, for a finding without one, the grand average. "
-        "For a period or a change of topography it shows the difference.",
-        _outline(term) * any(row.region != ALL for row in shown),
+        f"The map shows {' or '.join(maps)}." * (not space.is_labels),
+        _outline(term) * is_outlined,
+        "The curves are the mean time courses there.",
         _courses(term, [row.region for row in shown]),
-        _scores(term) * any(not is_period(row) for row in shown),
-        "A period has no scores: its diamond is the difference of the mean amplitudes, with its "
-        "95% interval." * any(map(is_period, shown)),
+        _scores(term, effects) * (effects != {"period"}),
+        "A period's diamond is the difference of the mean amplitudes, with its 95% interval."
+        * ("period" in effects),
     ]
     return _joined(parts)
 
@@ -61,10 +67,7 @@ def of_wave(term: TermResult, window: str, has_maps: bool) -> str:
         "Maps around the peak of the window, which are not a test." * has_maps,
         "They are of the difference waves." * (has_maps and row.difference),
         _outline(term) * (has_maps and row.region != ALL),
-        _scores(term),
-        "“Along the move” is how far a person's map lies in the direction in which the other "
-        "people's maps differ."
-        * (term.pictures.positions is not None and bool(clearest(term, window, "topography"))),
+        _scores(term, set(term.components["effect"][term.components["window"] == window])),
     ]
     return _joined(parts)
 
@@ -90,26 +93,33 @@ def _courses(term: TermResult, regions: list[str]) -> str:
     return band + lifted * any(is_magnitude(term, region) for region in regions)
 
 
-def _scores(term: TermResult) -> str:
-    over = "Over each panel are the estimate, its 95% interval and its corrected p; bold if named."
+def _scores(term: TermResult, effects: set[str]) -> str:
+    layout, has_gains = layout_of(term), "amplitude" in effects
+    scale = averaging(term, "amplitude", term.places[0].name if term.places else ALL)
     if "percentile" in term.components:
-        return f"A point is a person, and the band holds 95% of healthy people. {over}"
-    layout = layout_of(term)
-    if layout.is_slope:
+        parts = ["Each point is a person, and the band holds 95% of healthy people."]
+    elif layout.is_slope:
         line = "the estimated slope" if layout.n_variables == 1 else "each series' own plain fit"
-        return f"A point is a person, and a line is {line}. {over}"
-    parts = [
-        "A point is a person, and a black bar a cell's average with its 95% interval.",
-        "Amplitudes of magnitudes are averaged on the nearly logarithmic scale of their test."
-        * ("frame" in term.method and (term.method["is_power"] or bool(term.places)))
-        * is_magnitude(term, term.places[0].name if term.places else ALL),
-        "Amplitudes are averaged relative to each person's size." * term.method["is_paired"],
-        "The diamond is the estimate with its 95% interval, drawn from the dashed line, where the "
-        "last cell of the contrast would lie with no effect. Unlike the averages, it is adjusted "
-        "for the rest of the model. An arrow ends an interval that goes on.",
-        over,
-    ]
-    return _joined(parts)
+        parts = [f"Each point is a person, and a line is {line}."]
+    else:
+        parts = [
+            "Each point is a person, and each cross an average with its 95% interval.",
+            "Magnitudes are averaged on the nearly logarithmic scale of their test."
+            * (has_gains and scale.is_linked),
+            "Amplitudes are averaged relative to each person's size."
+            * (has_gains and scale.is_relative),
+            "The diamond is the model's estimate with its 95% interval, measured from the dashed "
+            "line of no effect. An arrow ends an interval that goes on.",
+        ]
+    moves = "topography" in effects and term.pictures.positions is not None
+    return _joined(
+        [
+            *parts,
+            "“Along the move” is how far a person's map lies in the direction in which the other "
+            "people's maps differ." * moves,
+            "Above are the estimate, its interval and its corrected p, in bold if it is named.",
+        ]
+    )
 
 
 def _joined(parts: list[str]) -> str:

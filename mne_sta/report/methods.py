@@ -189,8 +189,8 @@ def _tests(result: GroupComparison | ModelFit, terms: list[TermResult]) -> list[
         "2010)." * has_maps,
         "Periods were clusters of the squared distance between the means over time (Maris & "
         "Oostenveld, 2007); their limits are approximate.",
-        "The family-wise error over regions, windows, effects, contrasts and periods was held at "
-        f"{ALPHA} by a weighted min-p permutation test (Westfall & Young, 1993).",
+        "Regions, windows, effects, contrasts and periods were corrected together for the "
+        f"family-wise error (α = {ALPHA}), by a weighted min-p test (Westfall & Young, 1993).",
         "The 95% intervals assume no equal variances, and are not corrected.",
         *_naming(terms),
     ]
@@ -236,8 +236,10 @@ def _transport(term: TermResult, params: dict[str, Any]) -> list[str]:
     has_centres = (term.components.query("effect == 'topography'")["region"] != ALL).any()
     were = "were" if term.method["is_focal"] else "were not"
     return [
-        "Within a region, a displacement was the step between the centres of the maps' peaks."
-        * bool(has_centres),
+        "Within a region, a displacement was the step between the centres of the maps' peaks"
+        f"{', and those centres were tested' * is_magnitude(term, term.places[0].name)}."
+        if has_centres
+        else "",
         "Over the whole brain, displacements came from optimal transport between the maps without "
         f"their background, by unbalanced Sinkhorn divergences (Janati et al., 2020; "
         f"{_solver(params)}).",

@@ -25,6 +25,8 @@ from ..stats.results.wording import (
 )
 from .captions import ESTIMATED_PLACE
 
+_LONGEST_LINE = 28
+
 
 def terms_of(result: Any) -> list[TermResult]:
     """Return what was found for each term. A file of format 1 has none."""
@@ -102,13 +104,18 @@ def _effects(comparison: GroupComparison) -> str:
     return html_table(pd.DataFrame(rows))
 
 
+def _cell(text: str) -> str:
+    wraps = ' class="text-wrap" style="min-width: 12em"' * (len(text) > _LONGEST_LINE)
+    return f"<td{wraps}>{escape(text)}</td>"
+
+
 def html_table(table: pd.DataFrame, marked: Iterable[bool] | None = None) -> str:
     """Return a table, with the marked rows in bold."""
     head = "".join(f"<th>{escape(name)}</th>" for name in table.columns)
     marks = [False] * len(table) if marked is None else marked
     body = "".join(
         ('<tr class="fw-bold table-active">' if is_marked else "<tr>")
-        + "".join(f"<td>{escape(str(cell))}</td>" for cell in row)
+        + "".join(_cell(str(cell)) for cell in row)
         + "</tr>"
         for row, is_marked in zip(table.itertuples(index=False), marks, strict=True)
     )

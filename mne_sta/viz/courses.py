@@ -10,7 +10,7 @@ from ..cohort.labels import encode
 from ..components.region import WHOLE as ALL
 from ..components.windows import WHOLE
 from ..utils.typing import Array
-from .rows import is_magnitude, layout_of
+from .rows import is_magnitude, layout_of, region_of
 from .style import DASHES, display_factor, display_unit, line_style, shorten
 
 # More bands than this would hide the lines, and more rows of periods the figure.
@@ -128,7 +128,14 @@ def _draw_windows(ax: Any, term: Any, region: str, difference: bool, span: float
 
 def _draw_periods(ax: Any, term: Any, region: str) -> float:
     """Draw a row of bars for each contrast, and return the share of the height that they take."""
-    periods = term.periods if region == ALL else term.periods[term.periods["region"] == region]
+    periods = term.periods
+    if (place := region_of(term, region)) is not None:
+        # A period of the whole brain has a place too, which may be this one.
+        gaps = np.linalg.norm(periods[["x", "y", "z"]].to_numpy() - place.centre, axis=1)
+        is_here = ((gaps < place.reach) & (periods["hemi"] == place.hemi)) | (
+            periods["where"] == place.where
+        )
+        periods = periods[(periods["region"] == region) | ((periods["region"] == ALL) & is_here)]
     rows = [(shorten(name), own) for name, own in periods.groupby("contrast", sort=False)]
     if len(rows) > _MOST_ROWS:
         rows = [("any contrast", periods)]

@@ -84,6 +84,9 @@ class WaveMaps:
             values = canvas.data[:, block]
             top = float(np.abs(values).max()) or 1.0
             clim = (-top, top) if block is self._blocks[1] else None
+            floor = np.median(values, axis=0).min()
+            if clim is None and values.min() > 0 and floor < values.max(axis=0).min() / 2:
+                clim = floor, top  # or the noise of magnitudes would colour all of the brain
             scale = Scale.fit(values, clim, None, unit)
             n_columns = min(self._n_columns, len(block))
             axes = np.ravel(part.subplots(-(-len(block) // n_columns), n_columns))

@@ -115,7 +115,7 @@ def scores_table(
     cohort, tables = responses.cohort, []
     for scored, own, errors in zip(windows, scores, measurement_errors(windows), strict=True):
         scorer = scored.scorer
-        peaks = scorer.peak_time + own["latency"]
+        peaks = scorer.peak_time(np.nan_to_num(own["latency"])) + own["latency"]
         columns = own | {"peak_time": peaks, "mean_amplitude": scorer.mean_amplitudes()} | errors
         if not scorer.has_response:
             columns |= dict.fromkeys([*own, "peak_time"], np.full(len(peaks), np.nan))
