@@ -1,4 +1,6 @@
+import base64
 import html
+import io
 import re
 import shutil
 import warnings
@@ -8,9 +10,11 @@ import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pytest
-from helpers import eeg_info
+from helpers import eeg_info, make_stc
 
 import mne_sta
+from mne_sta.report.brain import brain
+from mne_sta.stats.results.findings import Anatomy
 
 MARKUP = "<b id='own'>$x_$ & \"é\""
 
@@ -61,38 +65,95 @@ def reports(results):
 @pytest.mark.parametrize(
     ("kind", "methods"),
     [
-        ("groups", ["499 permutations of 20 people", "Only the sizes in mm and PERMANOVA rest"]),
+        ("groups", ["499 permutations of 20 people", "Westfall PH", "Chen SX"]),
         ("model", ["all 252 permutations of 10 people", "within each of 10 people"]),
-        ("case", ["10 controls by Crawford and Howell", "Only the sizes in mm rest"]),
+        ("case", ["10 controls by Crawford and Howell", "Crawford JR, Howell"]),
     ],
 )
 def test_a_report_opens_with_the_finding_and_ends_with_its_methods(results, reports, kind, methods):
     first, second, *_, last = map(html.unescape, reports[kind].html)
     sentence = next(line for line in str(results[kind]).splitlines() if " later in " in line)
-    assert sentence.strip() in first and "Time courses" in second
+    assert sentence.strip() in first and "The finding in a figure" in second
     assert all(caution in first for caution in results[kind].cautions)
     for setting in *methods, "32 EEG channels", "at 100 Hz", "γ = 0.7", "(50 to 150 ms)":
         assert setting in last
-    rows = sum(part.count("<tr") - 1 for part in reports[kind].html if "Explains" in part)
+    assert ("Westfall" in last) != ("Crawford" in last) and "Desikan" not in last
+    tables = [part for part in reports[kind].html if "Explains" in part]
+    rows = sum(part.count("<tr") - part.count("<thead") for part in tables)
     assert rows == len(results[kind].components)
 
 
-def test_reports_load_in_a_browser_and_names_stay_text(reports, tmp_path):
+@pytest.fixture(scope="module")
+def page():
     if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("needs Chromium to load the report")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        page, errors = playwright.chromium.launch(executable_path=chromium).new_page(), []
-        page.on("pageerror", lambda error: errors.append(error))
-        page.route("http*://**", lambda route: route.abort())
-        for name, report in reports.items():
-            report.save(tmp_path / f"{name}.html", open_browser=False)
-            page.goto((tmp_path / f"{name}.html").as_uri())
-            widths = page.eval_on_selector_all("figure img", "all => all.map(x => x.naturalWidth)")
-            assert len(widths) >= 2 and min(widths) > 300 and not errors
-            assert MARKUP in page.inner_text("body") and not page.query_selector("#own")
-            assert "&lt;" not in page.inner_text("body")
+        browser = playwright.chromium.launch(executable_path=chromium)
+        page = browser.new_page(offline=True)
+        page.problems = []
+        page.on("pageerror", lambda error: page.problems.append(error))
+        page.on("request", lambda x: x.url.startswith("http") and page.problems.append(x.url))
+        yield page
+
+
+def test_reports_load_in_a_browser_and_names_stay_text(reports, page, tmp_path):
+    for name, report in reports.items():
+        report.save(tmp_path / f"{name}.html", open_browser=False)
+        page.goto((tmp_path / f"{name}.html").as_uri())
+        widths = page.eval_on_selector_all("figure img", "all => all.map(x => x.naturalWidth)")
+        assert len(widths) >= 2 and min(widths) > 300 and not page.problems
+        assert MARKUP in page.inner_text("body") and not page.query_selector("#own")
+        assert "&lt;" not in page.inner_text("body")
+
+
+def test_the_brain_turns_and_shows_a_region_on_its_own_side(page, ico2, metric, tmp_path):
+    # The most lateral vertices on the right, which are stronger in the second group.
+    name, rng = f"</script>{MARKUP}", np.random.default_rng(0)
+    x = ico2[1]["rr"][:162, 0]
+    label = mne.Label(np.sort(np.argsort(x)[-12:]), hemi="rh", name=name, subject="fsaverage")
+    data = rng.gamma(4, 0.02, (12, 324, 12))
+    heights = np.repeat([1, 2], 6)[:, None, None]
+    data[:, 162 + label.vertices] += heights * np.exp(-(((np.arange(12) - 6) / 2) ** 2))
+    table, options = {"group": ["a"] * 6 + ["b"] * 6}, {"n_permutations": 199, "tol": 0.1}
+    with warnings.catch_warnings(action="ignore"):
+        fit = mne_sta.fit_model(
+            map(make_stc, data), table, "group", metric, regions=[label], rng=0, **options
+        )
+    report = mne.Report()
+    report.add_html(brain([fit["group"]], Anatomy(ico2)), "The brain")
+    report.save(tmp_path / "brain.html", open_browser=False)
+    page.goto((tmp_path / "brain.html").as_uri())
+
+    def pixels(channel):
+        """Return the columns of the pixels in which this colour stands out."""
+        page.evaluate("new Promise(requestAnimationFrame)")
+        url = page.eval_on_selector("canvas", "canvas => canvas.toDataURL()")
+        image = plt.imread(io.BytesIO(base64.b64decode(url.partition(",")[2])))
+        return np.nonzero(image[..., channel] - image[..., 2 - channel] > 0.15)[1] - 500
+
+    blue, red = 2, 0
+    page.click("button:text('Right')")
+    assert len(pixels(blue)) > 3000 and not len(pixels(red))
+    box = page.locator("canvas").bounding_box()
+    middle = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    page.mouse.move(*middle)
+    assert name in page.inner_text(".sta-under")
+    page.click("button:text('Left')")
+    assert not len(pixels(blue))
+    page.click("button:text('Back')")
+    assert pixels(blue).min() > 0
+    # Half a turn, after which the right side is on the viewer's left.
+    page.mouse.move(middle[0] - 180, middle[1])
+    page.mouse.down()
+    page.mouse.move(middle[0] + 180, middle[1])
+    page.mouse.up()
+    assert pixels(blue).max() < 0
+    page.select_option(".sta-layer", index=1)
+    page.click("button:text('Right')")
+    assert len(pixels(red)) > 3000 and "difference" in page.inner_text(".sta-key:visible")
+    assert not page.problems and not page.query_selector("#own")
 
 
 def test_format_1_says_that_it_holds_no_components():
@@ -107,6 +168,8 @@ def test_sources_get_brains_and_barycenters(comparison, ico2):
     barycenters = {"control": comparison.group_mean("control")}
     text = text_of(add(comparison, ico2, barycenters=barycenters, section="Study"))
     assert "Maps around the peak" in text and "Each group" in text and "maps are focal" in text
+    assert "fsaverage template" in text and "Lee DD" in text and "Desikan RS" in text
+    assert "that of the source estimate" in text
 
 
 def test_wrong_arguments_add_nothing(results):

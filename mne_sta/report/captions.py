@@ -17,7 +17,7 @@ def of_finding(term: TermResult) -> str:
     """Explain the opening figure."""
     rows = findings_of(term)
     shown = rows[:MOST_FINDINGS]
-    space, effects = term.pictures.space, {getattr(row, "effect", "period") for row in shown}
+    space, effects = term.pictures.space, {row.effect for row in shown}
     changes = [row for row in shown if is_period(row) or row.effect == "topography"]
     others = {row.region == ALL for row in shown if row not in changes}
     maps = ["the region's weights"] * (False in others) + ["the grand average"] * (True in others)
@@ -29,9 +29,9 @@ def of_finding(term: TermResult) -> str:
         _outline(term) * is_outlined,
         "The curves are the mean time courses there.",
         _courses(term, [row.region for row in shown]),
-        _scores(term, effects) * (effects != {"period"}),
-        "A period's diamond is the difference of the mean amplitudes, with its 95% interval."
-        * ("period" in effects),
+        _scores(term, effects),
+        "A period's time and place were chosen for differing, which flatters its scores."
+        * ("mean_amplitude" in effects),
     ]
     return _joined(parts)
 
@@ -107,7 +107,7 @@ def _scores(term: TermResult, effects: set[str]) -> str:
             "Magnitudes are averaged on the nearly logarithmic scale of their test."
             * (has_gains and scale.is_linked),
             "Amplitudes are averaged relative to each person's size."
-            * (has_gains and scale.is_relative),
+            * (has_gains and term.pictures.sizes is not None),
             "The diamond is the model's estimate with its 95% interval, measured from the dashed "
             "line of no effect. An arrow ends an interval that goes on.",
         ]

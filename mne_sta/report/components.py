@@ -46,6 +46,8 @@ def periods(term: TermResult) -> str:
         if not np.isnan(size):
             cells[f"Difference ({display_unit(ch_type)})"] = f"{size:+.3g}"
             cells["95% CI"] = "{:+.3g} to {:+.3g}".format(*ends)
+        if term.periods["ratio"].notna().any():
+            cells["Change"] = _number(row.ratio - 1, "+.0%")
         rows.append(cells | {"Corrected p": bare_p(row.pvalue), "Finding": _standing(row)})
     note = (
         "The clusters in time that are significant. Their limits are approximate. The difference "

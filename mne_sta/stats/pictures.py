@@ -30,13 +30,22 @@ def picture_term(
     regions = list({id(x.region): x for x in windows if x.region.where and not x.origin}.values())
     pictures = _picture(responses, term.cells, windows, regions, people, of_people)
     changes = [responses.mean_amplitudes(one.samples).T @ one.contrast.of_rows for one in periods]
-    pictures = pictures._replace(period_maps=np.array(changes, float))
+    units, waves = term.contrasts[0].units, [one for one in windows if one.origin]
+    scores = [
+        _to_rows(units @ one.mean_amplitudes, units)
+        if waves and not one.test.responses.is_power
+        else one.mean_amplitudes
+        for one in periods
+    ]
+    pictures = pictures._replace(period_maps=np.array(changes), period_scores=np.array(scores))
     if not of_people:
-        units = term.contrasts[0].units
         positions = [_positions(one, units, people) for one in windows]
         pictures = pictures._replace(positions=np.array(positions))
-    if waves := [one for one in windows if one.origin]:
-        units, numbers = term.contrasts[0].units, term.contrasts[0].words["numbers"]
+    if term.is_paired:
+        sizes = [one.sizes ** (1 / one.scorer.responses.exponent) for one in windows]
+        pictures = pictures._replace(sizes=np.array(sizes))
+    if waves:
+        numbers = term.contrasts[0].words["numbers"]
         between = [
             Variable(name, values, None if name in numbers else encode(values)[0], False)
             for name, values in term.variables.items()
@@ -110,10 +119,13 @@ def _positions(scored: Scored, units: Array, people: Array) -> Array:
         parts = contrast.of_rows[:, None] * points
         steps = parts.sum(axis=0) - same @ (same.T @ parts)
         found.append((points * steps).sum(axis=1) / (np.linalg.norm(steps, axis=1) + 1e-30))
-    if not scored.origin:
-        return np.array(found)
+    return _to_rows(np.array(found), units) if scored.origin else np.array(found)
+
+
+def _to_rows(values: Array, units: Array) -> Array:
+    """Give each row the value of the difference wave that it is part of."""
     is_in = np.abs(units) > 1e-9
-    return np.where(is_in.any(axis=0), np.array(found)[:, is_in.argmax(axis=0)], np.nan)
+    return np.where(is_in.any(axis=0), values[..., is_in.argmax(axis=0)], np.nan)
 
 
 def _shown(responses: Responses, row: int) -> Array:

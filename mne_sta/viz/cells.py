@@ -18,8 +18,6 @@ class Averaging(NamedTuple):
     is_squared: bool = False
     # Nearly the logarithm of the squares.
     is_linked: bool = False
-    # In proportion to each person's own size.
-    is_relative: bool = False
 
     def summary(self, values: Array) -> Array:
         """Return the average and its 95% interval, which one person does not have."""
@@ -38,24 +36,24 @@ def averaging(term: Any, effect: str, region: str) -> Averaging:
         return Averaging()
     # Format 2 compared the plain means of the squares.
     is_squared, is_current = is_magnitude(term, region), "frame" in term.method
-    return Averaging(is_squared, is_squared and is_current, term.method["is_paired"])
+    return Averaging(is_squared, is_squared and is_current)
 
 
 def draw_cells(
     ax: Any, table: pd.DataFrame, levels: list[Any], scale: Averaging
 ) -> dict[tuple[int, int], float]:
-    """Draw each ``person`` at each level ``x``, and return the average of each series there."""
+    """Draw each ``person`` at each level ``x``, and return the average of each series there.
+
+    With a column ``size``, the values ``y`` are averaged relative to it.
+    """
     n_series = table["series"].nunique()
-    table = table.groupby(["series", "x", "person"], as_index=False)["y"].mean().dropna()
+    table = table.assign(averaged=table["y"] / table.get("size", 1))
+    table = table.groupby(["series", "x", "person"], as_index=False).mean().dropna()
     width, centres = 0.7 / n_series, {}
     # Steps of the golden ratio spread the points evenly, and always alike.
     spread = 0.7 * width * (table["person"] * 0.618 % 1 - 0.5)
     table["middle"] = table["x"] + width * (table["series"] - (n_series - 1) / 2)
     table["place"] = table["middle"] + spread
-    sizes = table["y"].abs().groupby(table["person"]).transform("mean")
-    table["averaged"] = table["y"] * (
-        (sizes.mean() / sizes).where(sizes > 0, 1) if scale.is_relative else 1
-    )
     for k, own in table.groupby("series"):
         if n_series == 1 and own["person"].duplicated().any():
             paths = own.pivot(index="x", columns="person", values=["place", "y"])

@@ -42,6 +42,8 @@ def plot_effects(comparison: Any, ax: Any, show: bool) -> Any:
     for ax, (effect, (factor, label)) in zip(axes, panels.items(), strict=False):
         values = factor * comparison.subjects[effect].to_numpy(float)
         term = comparison.findings
+        if effect == "amplitude" and term is not None and term.pictures.sizes is not None:
+            people["size"] = term.pictures.sizes[0]
         draw_cells(ax, people.assign(y=values), levels, averaging(term, effect, ALL))
         ax.set(title=effect.capitalize(), ylabel=label)
         if np.isnan(values).all():

@@ -10,30 +10,37 @@ from ..components.region import Region
 from ..source.space import SENSORS, Space
 from ..source.template import is_template
 from ..stats.results.findings import Anatomy
-from ..stats.results.wording import format_p, format_span, named_rows
+from ..stats.results.wording import format_span, named_rows
 from ..utils.checks import check_choice
 from ..utils.typing import Array
 from .colours import Scale
 from .courses import draw_courses
 from .maps import core_rows, draw_map, node_canvas, on_rows
-from .rows import clearest, maps_of, region_of, title_of
+from .rows import clearest, is_magnitude, maps_of, region_of, title_of
 from .scores import draw_effect
-from .style import add_legend, display_factor, display_unit, finish, set_heading, wrap
+from .style import add_legend, display_unit, finish, set_heading
 
 _WIDTH = 11
 MOST_FINDINGS, MOST_REGIONS = 4, 8
-_BELOW = {"loc": "outside lower center", "ncols": 6, "fontsize": "small"}
+_BELOW = {"loc": "outside lower center", "ncols": 7, "fontsize": "small"}
 
 
 def findings_of(term: Any) -> list[Any]:
     """Return the named rows and periods or, without any, the row that came closest."""
-    periods = [row for row in term.periods.itertuples() if row.named]
+    table, has_differences = term.periods, term.pictures.of_differences is not None
+    # As the components have them.
+    table = table.assign(
+        effect="mean_amplitude",
+        pvalue_corrected=table["pvalue"],
+        difference=[has_differences and not is_magnitude(term, x) for x in table["region"]],
+    )
+    periods = [row for row in table.itertuples() if row.named]
     return [*named_rows(term), *periods] or [clearest(term)]
 
 
 def is_period(row: Any) -> bool:
     """Tell a row of the periods from one of the components."""
-    return not hasattr(row, "effect")
+    return row.effect == "mean_amplitude"
 
 
 def name_finding(term: Any, row: Any) -> str:
@@ -60,12 +67,8 @@ def plot_finding(term: Any, anatomy: Anatomy, show: bool) -> Any:
         *place, courses, scores = part.subplots(1, len(ratios), width_ratios=ratios)
         if place:
             _draw_place(place[0], term, row, anatomy)
-        difference = not is_period(row) and row.difference
-        add_legend(part, *draw_courses(courses, term, row.region, difference, row), **_BELOW)
-        if is_period(row):
-            _draw_period(scores, term, row)
-        else:
-            draw_effect(scores, term, row, as_peak_time=True)
+        add_legend(part, *draw_courses(courses, term, row.region, row.difference, row), **_BELOW)
+        draw_effect(scores, term, row, as_peak_time=True)
         lead = "" if row.named else "Nothing was named. The closest: "
         set_heading(part, lead + name_finding(term, row))
     return finish(fig, show)
@@ -144,17 +147,3 @@ def _draw(ax: Any, canvas: Any, scale: Scale) -> None:
     bar = ax.figure.colorbar(scale.mappable, cax=below, orientation="horizontal")
     bar.set_label(scale.unit, fontsize="small")
     bar.ax.tick_params(labelsize="x-small")
-
-
-def _draw_period(ax: Any, term: Any, row: Any) -> None:
-    """Draw the difference of the mean amplitudes, for which no person has a score."""
-    ch_type = term.pictures.space.ch_type
-    size, low, high = display_factor(ch_type) * np.array([row.estimate, row.ci_low, row.ci_high])
-    ax.axhline(0, color="0.4", linestyle="--", linewidth=0.8)
-    ax.plot([0, 0], [low, high], color="black")
-    ax.plot(0, size, "D", color="black", markersize=7)
-    ax.set_xticks([0], [wrap(row.contrast, 28)], parse_math=False)
-    ax.set_ylabel(f"Difference of the means ({display_unit(ch_type)})")
-    title = f"Mean amplitude: {size:+.3g}\n({low:+.3g} to {high:+.3g}), {format_p(row.pvalue)}"
-    ax.set_title(title, fontsize="medium", fontweight="bold")
-    ax.spines[["top", "right"]].set_visible(False)

@@ -18,6 +18,7 @@ _LABELS = {
     "latency": "After the grand average (ms)",
     "peak_time": "Peak time (ms)",
     "amplitude": "Amplitude ({unit})",
+    "mean_amplitude": "Mean amplitude ({unit})",
     "topography": "From the mean map (mm)",
     "position": "Along the move (mm)",
 }
@@ -35,24 +36,28 @@ def draw_scores(axes: Any, term: Any, window: str) -> None:
 
 
 def draw_effect(ax: Any, term: Any, row: Any, as_peak_time: bool = False) -> Layout:
-    """Draw the scores of one row of the components, under its estimate."""
+    """Draw the scores of one finding, under its estimate."""
     layout, ch_type = layout_of(term, row.difference), term.pictures.space.ch_type
     score, values = _scores(term, row, as_peak_time)
-    factor = display_factor(ch_type) if row.effect == "amplitude" else 1000
+    factor = display_factor(ch_type) if row.effect.endswith("amplitude") else 1000
     table = pd.DataFrame({"person": term.people, "series": layout.codes, "y": factor * values})
-    along = term.rows[layout.along]
+    along, estimates = term.rows[layout.along], np.array([row.estimate, row.ci_low, row.ci_high])
+    estimates *= 1 if row.effect == "amplitude" else factor
     if layout.is_slope:
-        slope = row.estimate if layout.n_variables == 1 else None
+        slope = estimates[0] if layout.n_variables == 1 else None
         _draw_slopes(ax, table.assign(x=along.to_numpy(float)), score, slope)
     else:
         levels, table["x"] = encode(along.tolist())
+        if row.effect == "amplitude" and term.pictures.sizes is not None:
+            table["size"] = term.pictures.sizes[_index(term, row)]
         centres = draw_cells(ax, table, levels, averaging(term, row.effect, row.region))
         # A map that moves does not move away from the mean map, so that score shows no step.
         if score != "topography" and not np.isnan(row.estimate):
             if hasattr(row, "percentile"):
                 _draw_controls(ax, table["y"].iloc[-1], row)
             elif np.isfinite(start := _without_effect(term, row, table, centres)):
-                _draw_estimate(ax, start, row, levels)
+                ends = start * estimates if row.effect == "amplitude" else start + estimates
+                _draw_estimate(ax, start, ends, levels)
     if table["y"].isna().all():
         say_no_response(ax)
     if layout.n_variables > 1 or layout.is_slope:
@@ -70,11 +75,16 @@ def say_no_response(ax: Any) -> None:
     ax.set_yticks([])
 
 
+def _index(term: Any, row: Any) -> int:
+    return term.components["window"].unique().tolist().index(row.window)
+
+
 def _scores(term: Any, row: Any, as_peak_time: bool) -> tuple[str, Array]:
+    if row.effect == "mean_amplitude":
+        return row.effect, term.pictures.period_scores[row.Index]
     scores, positions = term.scores[term.scores["window"] == row.window], term.pictures.positions
     if row.effect == "topography" and positions is not None and not np.isnan(row.estimate):
-        window = term.components["window"].unique().tolist().index(row.window)
-        return "position", positions[window, list(term.contrasts).index(row.contrast)]
+        return "position", positions[_index(term, row), list(term.contrasts).index(row.contrast)]
     has_peaks = as_peak_time and row.effect == "latency" and scores["peak_time"].notna().any()
     name = "peak_time" if has_peaks else row.effect
     return name, scores[name].to_numpy(float)
@@ -95,10 +105,9 @@ def _without_effect(term: Any, row: Any, table: pd.DataFrame, centres: Any) -> f
     return float(np.exp(np.log(values) @ signs)) if np.min(values) > 0 else np.nan
 
 
-def _draw_estimate(ax: Any, start: float, row: Any, levels: list[Any]) -> None:
+def _draw_estimate(ax: Any, start: float, values: Array, levels: list[Any]) -> None:
     """Draw the estimate and its interval in a column of their own, from the level of no effect."""
-    values = np.array([row.estimate, row.ci_low, row.ci_high])
-    estimate, low, high = start * values if row.effect == "amplitude" else start + 1000 * values
+    estimate, low, high = values
     bottom, top = ax.get_ylim()
     reach = bottom - (top - bottom) / 2, top + (top - bottom) / 2
     ax.axhline(start, color="0.4", linestyle="--", linewidth=0.8, zorder=0)
@@ -137,17 +146,22 @@ def _line(x: Array, y: Array, grid: Array, score: str, slope: float | None) -> A
         return y.mean() + grid * (x @ y) / (x @ x)
     if score == "amplitude":
         return y.mean() * slope**grid / (slope**x).mean()
-    return y.mean() + 1000 * slope * grid
+    return y.mean() + slope * grid
 
 
 def _title(term: Any, row: Any) -> str:
-    name = row.effect.capitalize()
+    name = row.effect.capitalize().replace("_", " ")
     if np.isnan(row.estimate):
         return f"{name}: none"
-    estimate, interval = format_interval(row.effect, (row.estimate, row.ci_low, row.ci_high))
+    values, ch_type = (row.estimate, row.ci_low, row.ci_high), term.pictures.space.ch_type
+    if row.effect in WORDING:
+        (estimate, interval), unit = format_interval(row.effect, values), WORDING[row.effect].unit
+    else:
+        estimate, *ends = (f"{display_factor(ch_type) * x:+.3g}" for x in values)
+        interval, unit = " to ".join(ends), display_unit(ch_type).removesuffix("data units")
     per = " per unit" * bool(term.contrasts[row.contrast]["numbers"])
     lines = [
-        f"{name}: {estimate} {WORDING[row.effect].unit}{per}",
+        f"{name}: {estimate} {unit}{per}",
         f"({interval}), {format_p(row.pvalue_corrected)}",
     ]
     if hasattr(row, "percentile"):

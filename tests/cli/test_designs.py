@@ -107,7 +107,7 @@ def test_a_model_has_a_report_and_its_files_are_read_once(run, tmp_path, monkeyp
     run(table, "--formula '`@group` * condition' --reference control --windows none")
     out, fit = tmp_path / "out", mne_sta.read_model(tmp_path / "out" / "model.h5")
     assert len(paths) == fit.n_people == 16
-    assert {path.name for path in out.iterdir()} == set(outputs.FILES["model"])
+    assert {path.name for path in out.iterdir() if path.is_file()} == set(outputs.FILES["model"])
     assert_allclose(read_tsv(out, "terms")["pvalue"], fit.pvalues)
     assert set(read_tsv(out, "scores")["participant_id"]) == set(PEOPLE["participant_id"])
     for path in out.glob("*.tsv"):
@@ -264,4 +264,5 @@ def test_a_folder_holds_one_run_and_keeps_what_is_not_ours(run, tmp_path, no_fig
     assert list(read_tsv(out, "subjects")) == ["participant_id", "group", "latency", "amplitude"]
     assert "--overwrite" in run(LONG, "--formula sound --windows none", status=1)
     run(LONG, "--formula sound --windows none --overwrite")
-    assert {path.name for path in out.iterdir()} == {"case.h5", *outputs.FILES["model"]}
+    left = {path.relative_to(out).as_posix() for path in out.rglob("*") if path.is_file()}
+    assert left == {"case.h5", *outputs.FILES["model"], *read_tsv(out, "exports")["file"]}

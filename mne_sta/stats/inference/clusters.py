@@ -86,8 +86,7 @@ class Period:
 
         There is no ratio of a slope, or of means that are unclear or of opposite signs.
         """
-        contrast, weights = self.contrast, self.place.weights
-        means = self._means @ weights / weights.sum()
+        contrast, means = self.contrast, self.mean_amplitudes
         interval = contrast.interval(means)
         is_paired = contrast.shuffles.signs is not None
         sides = contrast.of_rows if is_paired else contrast.weights
@@ -96,6 +95,11 @@ class Period:
         is_plain = not contrast.words["numbers"] and len(contrast.words["levels"]) <= 2 - is_paired
         ratio = 1 + interval[0] / first.mean() if is_clear and is_plain else np.nan
         return interval, ratio if ratio > 0 else np.nan
+
+    @property
+    def mean_amplitudes(self) -> Array:
+        """Each row's mean over these times and this place."""
+        return self._means @ self.place.weights / self.place.weights.sum()
 
     @cached_property
     def _means(self) -> Array:

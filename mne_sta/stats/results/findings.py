@@ -33,6 +33,10 @@ class Pictures(NamedTuple):
     regional: Any = None
     # (periods, nodes): the difference of the mean amplitudes in each period.
     period_maps: Any = None
+    # (periods, rows): the mean amplitudes at its place; of the difference waves if signs count.
+    period_scores: Any = None
+    # (windows, rows): in a paired term, each person's size, which amplitudes are relative to.
+    sizes: Any = None
     # (windows, contrasts, rows): the metres that each map lies along the contrast's step.
     positions: Any = None
     # The pictures of the difference waves, whose cells are those between people.
