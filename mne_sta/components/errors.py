@@ -15,6 +15,7 @@ from .scorer import Scorer, Scores
 
 # So many resamples of everyone are scored at once.
 _AT_ONCE = 5
+_FITTED = "_bases", "_quiet", "_quiet_nodes"
 
 
 class Resampled(NamedTuple):
@@ -84,7 +85,7 @@ class _Draws:
                 fields["whole"] = self.like(responses.whole)
             else:
                 # Squares that only serve their regions have no patterns of their own.
-                kept = [name for name in ("_bases", "mean", "_quiet") if name in vars(responses)]
+                kept = [name for name in _FITTED if name in vars(responses)]
             made = self._made[id(responses)] = replace(responses, **fields)
             vars(made).update({name: getattr(responses, name) for name in kept})
         return self._made[id(responses)]

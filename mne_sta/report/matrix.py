@@ -54,7 +54,7 @@ def regional_methods(comparison: GroupComparison) -> list[str]:
     ]
     return [
         "For the matrix, the embedding and the outlying people, each two people were compared "
-        "with debiased Spatio-Temporal Alignments (Janati, Cuturi and Gramfort, AISTATS 2020) "
+        "with debiased Spatio-Temporal Alignments (Janati et al., 2020) "
         f"within each region, while it responded: {listed(parts)}.",
         "Each person's power was drawn towards the grand average in proportion to their noise, "
         "weighted by it, cut at a fifth of its peak, and scaled to their own amplitude.",

@@ -41,11 +41,13 @@ class Page(NamedTuple):
         """Add a figure, and close it."""
         where = {"tags": _TAGS, "section": self.section}
         try:
-            if self.keep:
-                self.keep(fig, self.prefix + title)
             self.report.add_figure(
                 fig, self.prefix + title, caption=caption, image_format="png", **where
             )
+            if self.keep:
+                # It has been laid out, which takes longer than to draw it.
+                fig.set_layout_engine("none")
+                self.keep(fig, self.prefix + title)
         finally:
             plt.close(fig)
 

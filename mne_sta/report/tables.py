@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from html import escape
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..source.space import SENSORS

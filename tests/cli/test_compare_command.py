@@ -196,7 +196,7 @@ def test_evoked_files_need_no_source_space(study, run):
     flags = "--pattern", "{participant_id}-ave.fif", "--out", study / "out", "--ch-type", "eeg"
     assert "--condition" in run(text(), *flags, src=())[2]
     assert run(text(), *flags, "--condition", "b", src=())[0] == 0
-    assert (study / "out" / "report.html").read_text("utf-8").count('class="figure-img') == 5
+    assert (study / "out" / "report.html").read_text("utf-8").count('class="figure-img') == 6
 
 
 def test_a_person_may_have_a_row_for_each_condition(run):

@@ -258,7 +258,7 @@ def test_a_folder_holds_one_run_and_keeps_what_is_not_ours(run, tmp_path, no_fig
         assert len(expected)
         pd.testing.assert_frame_equal(
             pd.read_csv(out / f"{name}.tsv", sep="\t", dtype={"name": str})[expected.columns],
-            expected,
+            expected.replace("", np.nan),
             check_dtype=False,
         )
     assert list(read_tsv(out, "subjects")) == ["participant_id", "group", "latency", "amplitude"]
