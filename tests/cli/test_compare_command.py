@@ -180,7 +180,7 @@ def test_results_are_written_and_names_stay_text(study, run, metric):
         widths = page.eval_on_selector_all(
             "figure img", "images => images.map(x => x.naturalWidth)"
         )
-        assert len(widths) == 6 and min(widths) > 300
+        assert len(widths) == 7 and min(widths) > 300
         assert not errors and attack in page.inner_text("body")
 
 
