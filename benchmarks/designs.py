@@ -12,7 +12,7 @@ from planted import read_erp, read_pool
 
 import mne_sta
 
-QUICK = {"n_jobs": 1, "tol": 0.03}
+QUICK = {"n_jobs": 1, "tol": 0.1}
 
 
 def fit(pool, data, table, formula, rng):
@@ -103,6 +103,7 @@ MODELS = {
 # What is done to the person, given noise as large as their own.
 CASES = {
     "Healthy": lambda pool, x, noise: x,
+    "Four times the trials": None,
     "A quarter of the trials": lambda pool, x, noise: x + 3**0.5 * noise,
     **{
         f"{lag} ms later": lambda pool, x, noise, lag=lag: pool.delayed(x, lag / 1000)
@@ -133,8 +134,12 @@ def case_study(index, seed):
     change, pool = list(CASES.values())[index], read_pool("flanker")
     person = seed % len(pool.responses)
     others = rng.permutation(np.delete(np.arange(len(pool.responses)), person))
-    changed = change(pool, pool.responses[person], pool.noise[others[-1]] / 2**0.5)
-    *controls, own = pool.estimates(np.vstack([pool.responses[others[:30]], changed[None]]))
+    usual, changed = pool.responses[others[:30]], pool.responses[person]
+    if change is None:  # noise can only be added, so it is the controls who have fewer trials
+        usual = usual + 1.5**0.5 * pool.noise[others[-30:]]
+    else:
+        changed = change(pool, changed, pool.noise[others[-1]] / 2**0.5)
+    *controls, own = pool.estimates(np.vstack([usual, changed[None]]))
     found = mne_sta.compare_to_controls(own, controls, pool.metric(), **QUICK)
     named = set(found.components.query("named")["effect"])
     return {"Flagged": found.pvalue <= 0.05} | {

@@ -35,6 +35,21 @@ def gain_in_same_noise(factor, late=False):
     return lambda pool, x, noise: pool.scaled(x, factor, late, noise / 2**0.5)
 
 
+def on_right(change):
+    """Confine a change to the right posterior channels, and restore the average reference."""
+
+    def confined(pool, x, noise):
+        right, forward = pool.positions[:, 0] > 0.01, pool.positions[:, 1]
+        own = np.where((right & (forward < np.median(forward)))[:, None], change(pool, x, noise), x)
+        return own - own.mean(axis=1, keepdims=True)
+
+    return confined
+
+
+def later_and_weaker(pool, x, noise):
+    return pool.scaled(pool.delayed(x, 0.02), 0.5)
+
+
 def unchanged(pool, x, noise):
     return x
 
@@ -79,6 +94,10 @@ BETWEEN = [
         ("Late waves × 0.6, noise unscaled", gain_in_same_noise(0.6, late=True), "amplitude"),
         ("Turned by 15°", turn(15), "topography"),
     ]
+] + [
+    {"name": "20 ms later and × 0.5", "change": later_and_weaker, "cause": "latency amplitude"},
+    {"name": "Right posterior × 0.5", "change": on_right(gain(0.5)), "cause": "amplitude", "hemi": "rh"},
+    {"name": "Right posterior 25 ms later", "change": on_right(delay(0.025)), "cause": "latency", "hemi": "rh"},
 ]
 PAIRED = [
     {"name": name, "change": change, "cause": cause, "on_sources": on_sources, "paired": True}
@@ -137,14 +156,17 @@ def study(pool_name, table, index, seed, with_clusters):
         n_permutations=499,
         rng=rng,
         n_jobs=1,
-        tol=0.03,
+        tol=0.1,
     )["group"]
     components = found.components
     named = components[components["named"]]
-    right = named[named["effect"] == row.get("cause")]
+    causes = (row.get("cause") or "").split()
+    if "hemi" in row:
+        components = components[components["hemi"] == row["hemi"]].sort_values("y", kind="stable")
+    right = named[named["effect"].isin(causes) & named.index.isin(components.index)]
     result = {
         "any": found.pvalue <= 0.05,
-        "right": len(right) > 0,
+        "right": len(right) > 0 and set(right["effect"]) == set(causes),
         "wrong": len(right) < len(named),
         "delay": (named["effect"] == "latency").any(),
         "periods": len(found.periods) > 0,
@@ -152,7 +174,7 @@ def study(pool_name, table, index, seed, with_clusters):
         "gain": components["estimate"].iloc[1],
     }
     # Taken from the named rows alone, a size would be inflated by their selection.
-    waves = components[components["effect"] == row.get("cause")]
+    waves = components[components["effect"].isin(causes[:1])]
     is_late = row["name"].startswith("Late")
     if len(waves):
         late = waves[(waves["window"] != "whole") & (waves["tmax"] > pool.ramp[1] + 0.1)]
@@ -184,12 +206,13 @@ def describe(table, row, results):
     if table == "paired":
         line |= {"A delay named": percent("delay"), "periods": percent("periods")}
     units = {"latency": f"{1e3 * size:.1f} ms", "amplitude": f"× {size:.2f}", None: ""}
-    return line | {"Size": units.get(cause, f"{1e3 * size:.0f} mm")}
+    return line | {"Size": units.get(cause and cause.split()[0], f"{1e3 * size:.0f} mm")}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=200)
+    parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--tables", nargs="*", default=list(TABLES), choices=list(TABLES))
     parser.add_argument("--rows", type=int, nargs="*", help="by number; default: all")
     parser.add_argument("--pool", default="flanker", choices=["flanker", "oddball"])
@@ -201,7 +224,7 @@ def main():
         for index in args.rows or range(len(TABLES[table])):
             jobs = (
                 joblib.delayed(study)(args.pool, table, index, seed, with_clusters)
-                for seed in range(args.studies)
+                for seed in range(args.first_seed, args.first_seed + args.studies)
             )
             results = pd.DataFrame(joblib.Parallel(args.jobs)(jobs))
             lines.append(describe(table, TABLES[table][index], results))

@@ -305,7 +305,11 @@ class Regional(Responses):
 
     def on_nodes(self, row: int, times: Any = _ALL) -> Array:
         """Return one estimate as it is scored, (n_times, n_nodes of the region)."""
-        return self.whole.cleaned(row, times, self.nodes)
+        return self._data[row, times]
+
+    @cached_property
+    def _data(self) -> Array:
+        return np.array([self.whole.cleaned(row, _ALL, self.nodes) for row in range(len(self))])
 
     def _steady(self) -> Array:
         return self.views[0]

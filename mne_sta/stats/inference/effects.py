@@ -35,12 +35,12 @@ class Scored:
     # For a difference wave, the same region's whole span in the estimates themselves.
     origin: "Scored | None" = None
 
-    @property
+    @cached_property
     def window(self) -> Window:
         """The stretch of time."""
         return self.scorer.window
 
-    @property
+    @cached_property
     def region(self) -> Region:
         """The place."""
         return self.scorer.responses.region

@@ -1,9 +1,9 @@
 """The lags and gains that a model gives each row, in one window."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from ...components.constants import (
     BETTER,
@@ -22,6 +22,7 @@ from ..design import basis
 from .terms import Contrast
 
 _MOST_STEPS = 10
+_STEPS = np.append(0, np.geomspace(1e-3, 1, 30))
 # In widths of the response.
 _SETTLED, _LONGEST_STEP = NEGLIGIBLE * LAG_SPREAD, 3 * LAG_SPREAD
 
@@ -41,9 +42,14 @@ class Fit(NamedTuple):
 
 def smoothed(columns: Array, values: Array) -> Array:
     """Return the part of the values that the columns account for, about its mean."""
-    known = basis(columns)
+    known = _basis_of(columns.tobytes(), columns.shape)
     fitted = known @ (known.T @ values)
     return fitted - fitted.mean()
+
+
+@lru_cache(16)
+def _basis_of(data: bytes, shape: tuple[int, int]) -> Array:
+    return basis(np.frombuffer(data).reshape(shape))
 
 
 def fit_window(scorer: Scorer, columns: Array, guess: Array | None = None) -> Fit:
@@ -139,7 +145,7 @@ def gain_link(gains: Array, exponent: int) -> Array:
     Squares have a long tail, so theirs is like a logarithm, but linear where noise could take
     a gain to zero.
     """
-    gains = gains / (np.abs(gains).mean() or 1)
+    gains = gains / np.maximum(np.abs(gains).mean(axis=0), 1e-300)
     return gains if exponent == 1 else np.arcsinh(gains / KNEE)
 
 
@@ -153,25 +159,30 @@ def log_ratio(contrast: Contrast, fit: Fit, sizes: Array, exponent: int) -> Arra
     rest = fit.log_gains - (contrast.of_rows @ fit.log_gains) * direction
     most = exponent * np.log(MOST_RATIO) / np.ptp(direction)
 
-    def left(log: float, side: int = 0) -> float:
-        """Return the difference that undoing this leaves, or an end of its interval."""
-        estimate, variance = contrast.estimate(
-            gain_link(fit.gains / sizes / np.exp(rest + log * direction), exponent)
-        )
-        return estimate + side * contrast.quantile * np.sqrt(variance)
+    gains = (fit.gains / sizes / np.exp(rest))[:, None]
+
+    def left(logs: Array, side: int) -> Array:
+        """Return the differences that undoing these leaves, or an end of their intervals."""
+        undone = gains / np.exp(np.outer(direction, logs))
+        estimates, variances = contrast.estimate(gain_link(undone, exponent))
+        return estimates + side * contrast.quantile * np.sqrt(variances)
 
     def root(start: float, end: float, side: int) -> float:
         """Return the first root on the way, or ``end`` if there is none."""
-        if side * left(start, side) < 0:  # an estimate at its bound, with all of its interval
-            return start
-        steps = start + (end - start) * np.append(0, np.geomspace(1e-2, 1, 7))
-        for near, far in zip(steps[:-1], steps[1:], strict=True):
-            if left(near, side) * left(far, side) <= 0:
-                return brentq(left, near, far, (side,), 1e-6 * most)
-        return end
+        steps = start + (end - start) * _STEPS
+        for _ in range(2):  # within the step that holds it, and at last along a line
+            values = left(steps, side)
+            if side * values[0] < 0:  # an estimate at its bound, with all of its interval
+                return float(steps[0])
+            if (first := (values[1:] * values[0] <= 0).argmax()) == 0 and values[0] * values[1] > 0:
+                return end
+            near, far = steps[first : first + 2]
+            steps = np.linspace(near, far, len(_STEPS))
+        return float(near + (far - near) * values[first] / (values[first] - values[first + 1] or 1))
 
-    estimate = root(0.0, most if left(0.0) > 0 else -most, 0)
-    if (left(estimate, 1) - left(estimate)) * np.ptp(direction) < 1e-6:  # people do not vary
+    estimate = root(0.0, most if left(np.zeros(1), 0)[0] > 0 else -most, 0)
+    own = np.array([estimate])
+    if (left(own, 1) - left(own, 0))[0] * np.ptp(direction) < 1e-6:  # people do not vary
         return np.full(3, estimate / exponent)
     ends = np.array([root(estimate, -most, -1), root(estimate, most, 1)])
     return np.append(estimate, np.where(np.abs(ends) < most, ends, np.inf * ends)) / exponent

@@ -39,17 +39,17 @@ class Row:
     # The same row on the other side of the head.
     twin: "Row | None" = None
 
-    @property
+    @cached_property
     def region(self) -> Region:
         """The place."""
         return self.scored.region
 
-    @property
+    @cached_property
     def span(self) -> tuple[float, float]:
         """The first and last time."""
         return self.scored.window.tmin, self.scored.window.tmax
 
-    @property
+    @cached_property
     def is_whole(self) -> bool:
         """Whether the window is the whole span."""
         return self.scored.window.name == WHOLE
@@ -209,10 +209,10 @@ def adjusted_tests(
 def _peers(row: Row, rows: Sequence[Row]) -> Array:
     """Return what averages: the region's other waves, others' at other times, far ones now."""
     found = np.zeros((len(rows), 3))
+    with_waves = {id(one.region) for one in rows if not one.is_whole}
     for k, other in enumerate(rows):
         is_alike = bool(other.region.where) == bool(row.region.where)
-        has_waves = any(one.region is other.region and not one.is_whole for one in rows)
-        if not is_alike or (other.is_whole and has_waves):
+        if not is_alike or (other.is_whole and id(other.region) in with_waves):
             continue
         if overlap(row, other) < MINOR:
             found[k, int(other.region is not row.region)] = other.weight

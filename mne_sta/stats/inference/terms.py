@@ -103,6 +103,8 @@ class Contrast:
 
     def of_units(self, rows: Array) -> Array:
         """Return each unit's value from those of the rows, along the first axis."""
+        if rows.ndim < 3:
+            return self.units @ rows
         return (self._sparse_units @ rows.reshape(len(rows), -1)).reshape(-1, *rows.shape[1:])
 
     @cached_property
