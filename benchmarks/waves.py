@@ -96,8 +96,18 @@ BETWEEN = [
     ]
 ] + [
     {"name": "20 ms later and × 0.5", "change": later_and_weaker, "cause": "latency amplitude"},
-    {"name": "Right posterior × 0.5", "change": on_right(gain(0.5)), "cause": "amplitude", "hemi": "rh"},
-    {"name": "Right posterior 25 ms later", "change": on_right(delay(0.025)), "cause": "latency", "hemi": "rh"},
+    {
+        "name": "Right posterior × 0.5",
+        "change": on_right(gain(0.5)),
+        "cause": "amplitude",
+        "hemi": "rh",
+    },
+    {
+        "name": "Right posterior 25 ms later",
+        "change": on_right(delay(0.025)),
+        "cause": "latency",
+        "hemi": "rh",
+    },
 ]
 PAIRED = [
     {"name": name, "change": change, "cause": cause, "on_sources": on_sources, "paired": True}

@@ -55,7 +55,7 @@ class Period:
         return f"the period from {1000 * self.span[0]:z.0f} to {1000 * self.span[1]:z.0f} ms"
 
     @property
-    def values(self) -> Array:
+    def undone(self) -> Array:
         """A score for each independent unit."""
         data = self.test.values[self.bins].transpose(1, 0, 2)
         return along_difference(self.contrast, data.reshape(len(data), -1))

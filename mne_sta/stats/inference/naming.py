@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ...components.constants import ALPHA, CLEAR, LIKELY, MINOR
+from ...components.constants import ALPHA, CLEAR, EDGE, LIKELY, MINOR, RESOLUTION
 from ...source.places import SIDES, places_of
+from .explained import shares_of
 from .rows import Row, are_apart, overlap
 
 # A second cause must be more than likely, since several rows get the chance to be one.
@@ -78,10 +79,10 @@ def _own_and_shared(row: Row, wide: Row, rows: Sequence[Row]) -> tuple[float, fl
     if row.effect == "topography":  # changes of unlike maps have no common scale
         mean = float(np.mean([one.t for one in rest]))
         return row.t - mean, mean
-    values, contrast = np.transpose([one.values for one in rest]), row.contrast
+    values, contrast = np.transpose([one.undone for one in rest]), row.contrast
     precisions = 1 / ((contrast.residuals(values) ** 2).sum(axis=0) + 1e-30)
     shared = values @ precisions / precisions.sum()
-    return np.sign(row.t) * contrast.t(row.values - shared), np.sign(row.t) * contrast.t(shared)
+    return np.sign(row.t) * contrast.t(row.undone - shared), np.sign(row.t) * contrast.t(shared)
 
 
 def _right_size(row: Row, waiting: Sequence[Row], rows: Sequence[Row]) -> Row:
@@ -104,24 +105,28 @@ def _widest(row: Row, waiting: Sequence[Row], rows: Sequence[Row]) -> Row:
 
 def _rivals(row: Row, named: Sequence[Row]) -> list[Row]:
     """Return the named rows that could make this one significant by themselves."""
-    return [
-        one
-        for one in named
-        if not are_apart(row.region, one.region)
-        # A wave's latency and amplitude are each measured with the other undone.
-        and not (
-            {row.effect, one.effect} == {"latency", "amplitude"}
-            and row.contrast is one.contrast
-            and overlap(row, one) > 1 / 2
-            and (one.is_whole or not row.is_whole)
-        )
-    ]
+    # Through the reference, a potential on one side of the scalp shows on the other.
+    is_scalp = row.scored.scorer.responses.is_scalp
+    near = [one for one in named if is_scalp or not are_apart(row.region, one.region)]
+    # A wave's latency and amplitude are each measured with the other undone, so one is the
+    # other's side effect only if it makes up next to nothing of the difference.
+    return [one for one in near if not _are_fitted_together(row, one) or _is_negligible(row)]
+
+
+def _are_fitted_together(row: Row, other: Row) -> bool:
+    is_pair = {row.effect, other.effect} == {"latency", "amplitude"}
+    is_meanwhile = overlap(row, other) > 1 / 2 and (other.is_whole or not row.is_whole)
+    return is_pair and is_meanwhile and row.contrast is other.contrast
+
+
+def _is_negligible(row: Row) -> bool:
+    return shares_of(row.parts, False)[row.effect] < RESOLUTION
 
 
 def _left(row: Any, others: Sequence[Row]) -> float:
     """Return the t that a row keeps, in its own direction, with these held fixed."""
-    given = row.contrast.given(np.transpose([one.values for one in others]))
-    return float(np.sign(row.t) * given.t(row.values))
+    given = row.contrast.given(np.transpose([one.undone for one in others]))
+    return float(np.sign(row.t) * given.t(row.undone))
 
 
 def _stays(
@@ -129,7 +134,8 @@ def _stays(
 ) -> bool:
     rivals = _rivals(row, named)
     # An adjusted test can owe its significance to a covariate that is itself the cause.
-    is_plain = not named or is_second_look or abs(row.contrast.t(row.values)) > _STAYS
+    is_first = all(_rank(row) < _rank(one) for one in named)
+    is_plain = is_first or np.sign(row.t) * row.contrast.t(row.undone) > _STAYS
     if not rivals:
         return is_plain or row.twin in named
     for one in list(rivals):
@@ -142,6 +148,10 @@ def _stays(
         elif _contains(row, one) and _own_and_shared(one, row, rows)[1] < _STAYS:
             return False
     meanwhile = [one for one in rivals if overlap(one, row) > 1 / 2]
+    # What is left of a wave that is nearly gone lies wherever its neighbours put it.
+    gains = [one.interval[0] for one in meanwhile if one.effect == "amplitude"]
+    if row.effect == "latency" and any(not EDGE < gain < 1 / EDGE for gain in gains):
+        return False
     if row.effect == "topography" and not row.region.where:
         return _is_own_map(row, meanwhile) and _left(row, _not_in(rivals, meanwhile)) > _STAYS
     # A map that has changed as a whole has changed in each of its parts.

@@ -60,6 +60,17 @@ class Row:
         return f"{self.effect} of {self.scored.name}"
 
     @cached_property
+    def undone(self) -> Array:
+        """The units' scores as they are estimated: with the window's other effects undone."""
+        scored, fit = self.scored, self.scored.fit
+        if self.effect == "topography" or self.contrast.shuffles.orders.shape[0] == 1:
+            return self.values  # a single case's are so already
+        values = (
+            fit.latencies if self.effect == "latency" else scored.linked(fit.gains / scored.gains)
+        )
+        return self.contrast.of_units(values)
+
+    @cached_property
     def parts(self) -> Parts:
         """What a lag, a gain and a change of map make of the difference in this window."""
         return split_difference(self.scored.scorer, self.contrast, self.scored.fit)

@@ -92,10 +92,10 @@ def hemispheres_table(rows: Sequence[Row]) -> pd.DataFrame:
             right.effect == "amplitude" and not estimates.all()
         ):
             continue
-        values = np.transpose([right.values, left.values])
+        values = np.transpose([right.undone, left.undone])
         if right.effect == "amplitude":
             estimates = np.log(estimates)
-        # The scores that are tested, on the scale of the estimates.
+        # The scores, on the scale of the estimates.
         scale = np.abs(estimates).sum() / (np.abs(contrast.weights @ values).sum() or 1)
         difference = scale * (values[:, 0] - values[:, 1])
         error = np.sqrt(contrast.shares @ contrast.residuals(difference) ** 2)
@@ -147,8 +147,8 @@ def _effect_size(row: Row) -> float:
     For a number it is the change over one of its own standard deviations.
     """
     contrast = row.contrast
-    rests = contrast.residuals(row.values)
+    rests = contrast.residuals(row.undone)
     spread = np.sqrt(rests @ rests / max(len(rests) - contrast.fitted.shape[1], 1))
     step = contrast.direction.std() if contrast.words["numbers"] else 1.0
-    size = float(step * contrast.weights @ row.values / spread) if spread > 0 else np.nan
+    size = float(step * contrast.weights @ row.undone / spread) if spread > 0 else np.nan
     return max(size, 0.0) if row.effect == "topography" else size
