@@ -15,9 +15,10 @@ import joblib
 import numpy as np
 import pandas as pd
 from common import print_table, shared
-from planted import read_pool
+from planted import read_erp, read_pool
 
 import mne_sta
+from mne_sta.simulation.planting import plant_delay, plant_gain
 
 N_PILOT, N_PEOPLE = 20, (10, 20, 40)
 N_DRAWN = 240
@@ -29,6 +30,7 @@ CASES = {
     "EEG, × 0.7": ({"gain": 0.7}, None),
     "MEG, right M100 11 ms later": ({"delay": 0.011, "region": "rh", **M100}, "right auditory"),
     "MEG, left M100 × 0.6": ({"gain": 0.6, "region": "lh", **M100}, "left auditory"),
+    "EEG, paired, 6 ms later": ({"delay": 0.006}, None),
 }
 
 
@@ -59,7 +61,12 @@ def draw(case, n_controls, n_patients, rng):
         pools = [(meg_pool(), n_controls)] + ([(meg_pool(case), n_patients)] if n_patients else [])
         return [pool[k] for pool, count in pools for k in rng.permutation(N_DRAWN)[:count]]
     pool, asked = read_pool("flanker"), CASES[case][0]
-    data = pool.responses[rng.permutation(len(pool.responses))[: n_controls + n_patients]]
+    people = rng.permutation(len(pool.responses))[: n_controls + n_patients]
+    data = pool.responses[people]
+    if "paired" in case:
+        # Each person's two conditions in a random order, so that they do not differ on average.
+        own, first = people[:n_controls], rng.integers(2, size=n_controls)
+        data = read_erp("flanker")[0]["data"][np.tile(own, 2), np.append(first, 1 - first)]
     if n_patients:
         patients = pool.delayed(data[n_controls:], asked.get("delay", 0))
         noise = pool.draw_noise(rng, n_patients)
@@ -72,12 +79,41 @@ def study(case, count, seed):
     rng = np.random.default_rng([0, count, seed])
     table = {"group": ["control"] * count + ["patient"] * count}
     stcs, options = draw(case, count, count, rng), {"n_permutations": 499, "rng": rng, **QUICK}
+    if "paired" in case:
+        table["person"], options["subject"] = [*range(count)] * 2, "person"
     return mne_sta.fit_model(stcs, table, "group", metric_of(case), **options)["group"].pvalue
+
+
+def after_nothing(seed):
+    """Plant what a null result says it could have found, in a new study of the same size."""
+    pool, rng = read_pool("flanker"), np.random.default_rng([3, seed])
+    table, options = {"group": ["a"] * 20 + ["b"] * 20}, {"n_permutations": 499, **QUICK}
+
+    def test(change):
+        data = pool.responses[rng.permutation(len(pool.responses))[:40]]
+        stcs = pool.estimates(np.concatenate([data[:20], change(data[20:])]), -0.2)
+        return mne_sta.fit_model(stcs, table, "group", pool.metric(), rng=rng, **options)["group"]
+
+    null = test(lambda data: data)
+    least, found = null.method["detectable"], {"nothing": null.pvalue <= 0.05}
+    if not least:
+        return found
+    row = null.components[null.components["window"] == least["window"]].iloc[0]
+    own = {"window": (row["tmin"], row["tmax"])}
+    if delay := least["delay"]:
+        later = test(lambda x: pool.plant(plant_delay, x, delay, **own))
+        found["its delay"] = later.pvalue <= 0.05
+    if loss := least["loss"]:
+        noise = pool.draw_noise(rng, 20).mT
+        weaker = test(lambda x: pool.plant(plant_gain, x, 1 - loss, noise=noise, **own))
+        found["its loss"] = weaker.pvalue <= 0.05
+    return found
 
 
 def predict(case, seed, **changed):
     rng = np.random.default_rng([1, seed])
     options = {**CASES[case][0], "n_people": N_PEOPLE, "rng": rng, **QUICK, **changed}
+    options["paired"] = [*range(N_PILOT)] * 2 if "paired" in case else None
     return mne_sta.estimate_power(draw(case, N_PILOT, 0, rng), metric_of(case), **options).table
 
 
@@ -90,7 +126,7 @@ def accuracy(cases, n_studies, n_pilots, memory):
             measured = np.mean(np.array(pvalues) <= 0.05)
             errors = (own["power"] - measured).abs()
             covers = own["ci_low"].le(measured) & own["ci_high"].ge(measured)
-            tables.append(own.assign(error=errors, covers=covers))
+            tables.append(own.assign(error=errors, covers=covers, paired="paired" in case))
             rows.append(
                 {
                     "change": case,
@@ -103,7 +139,8 @@ def accuracy(cases, n_studies, n_pilots, memory):
             print(rows[-1], flush=True)
     print(f"\n{n_pilots} pilots of {N_PILOT} for each change, and {n_studies} studies for each row")
     print_table(rows)
-    print_table([{"effect": x, **summary(own)} for x, own in pd.concat(tables).groupby("effect")])
+    kinds = pd.concat(tables).groupby(["paired", "effect"])
+    print_table([{"paired": x, "effect": y, **summary(own)} for (x, y), own in kinds])
 
 
 def summary(table):
@@ -136,13 +173,17 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=200)
     parser.add_argument("--pilots", type=int, default=40)
+    parser.add_argument("--nulls", type=int, default=100)
     parser.add_argument("--cases", type=int, nargs="*", default=range(len(CASES)))
     parser.add_argument("--cache", help="a folder for the studies; empty it if the test changes")
     args = parser.parse_args()
     warnings.simplefilter("ignore")
     cases = [list(CASES)[k] for k in args.cases]
-    accuracy(cases, args.studies, args.pilots, joblib.Memory(args.cache, verbose=0))
-    print_table([nothing_and_time(case) for case in {x[:3]: x for x in cases}.values()])
+    memory = joblib.Memory(args.cache, verbose=0)
+    accuracy(cases, args.studies, args.pilots, memory)
+    found = pd.DataFrame(map(memory.cache(after_nothing), range(args.nulls)))
+    print_table([{x: f"found in {own.sum():.0f} of {own.count()}" for x, own in found.items()}])
+    print_table([nothing_and_time(case) for case in list(CASES)[:4:2]])
 
 
 if __name__ == "__main__":

@@ -109,7 +109,7 @@ def _split(table: Table, recordings: Recordings) -> list[Entry]:
 def _order(entries: list[Entry], table: Table, args: Namespace) -> list[int]:
     rows = range(len(entries))
     if args.command == "power":
-        return list(rows)
+        return sorted(rows, key=lambda k: str(entries[k].values))  # pairs, all in one order
     if args.case:
         return sorted(rows, key=lambda k: fold(entries[k].person) == fold(args.case))
     labels = [name for name, value in entries[0].values.items() if isinstance(value, str)]

@@ -76,7 +76,8 @@ def estimate_power(
         ``'superiortemporal-rh'``, channel names, or one of ``regions`` by its name.
     paired : array-like | dict | None
         The person of each estimate, to plan a paired design. Each needs two recordings, such as
-        two sessions. Their mean difference is set aside, and the change takes its place.
+        two sessions, in the same order for all. Their mean difference is set aside, and the
+        change takes its place.
     power : float
         The power for which the number of people is sought.
     names : list of str | None

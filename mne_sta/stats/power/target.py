@@ -59,7 +59,7 @@ def find_target(pilot: Pilot, window: Any, region: Any, subjects_dir: PathLike |
         words = f"the response{span}"
         if len(waves) == 1:
             words = f"the wave at {waves[0].window.name} ({format_span(*window)})"
-    if not whole.has_response:
+    if not (whole.has_response or waves):
         way_out = "Choose another window or region" if span or where else "Check the recordings"
         raise ValueError(
             f"The pilot has no response above its noise{span}{where}, so there is nothing to "

@@ -115,7 +115,7 @@ def name_change(effect: str, size: float) -> str:
         amount, rest = 1000 * abs(size), f" ms {'advance' if size < 0 else 'delay'}"
     else:
         amount, rest = 100 * abs(size - 1), f"% {'loss' if size < 1 else 'gain'}"
-    number = f"{amount:.6g}" if amount >= 1000 else f"{amount:.4g}"
+    number = f"{amount:.0f}" if amount >= 1000 else f"{amount:.4g}"
     is_vowel = number[0] == "8" or number.partition(".")[0] in ("11", "18")
     return f"{'an' if is_vowel else 'a'} {number}{rest}"
 
