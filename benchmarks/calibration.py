@@ -1,15 +1,16 @@
 """False findings in studies with no effect, drawn at random over designs, sizes, noise and data."""
 
-import argparse
-
-import joblib
 import numpy as np
 import pandas as pd
-from common import print_table
-from meg import AUDITORY, VISUAL, Change, geometry, meg_study, start
+from common import print_table, pvalue_of, repeat, start, study_parser
+from meg import AUDITORY, VISUAL, Change, geometry, meg_study
 from planted import read_pool
 
-import mne_sta
+from mne_sta.stats.cautions import of_design
+from mne_sta.stats.design import Design
+from mne_sta.stats.formula import read_formula
+from mne_sta.stats.inference.people import build_model
+from mne_sta.stats.inference.plain import group_model
 
 # The formula, each person's tasks, and the terms that have no effect.
 DESIGNS = {
@@ -22,7 +23,7 @@ DESIGNS = {
     "Missing cells": ("group * task", "ab", ["group", "task", "group:task"]),
 }
 BANDS = {"3 to 5": (3, 5), "6 to 11": (6, 11), "12 to 24": (12, 24), "25 to 60": (25, 60)}
-MEG_SHARE = 0.15
+MEG_SHARE = 0.1
 
 
 def draw_table(design, rng):
@@ -71,44 +72,32 @@ def draw_meg(table, rng):
     return estimates, geometry(kind)[0]
 
 
-def study(seed):
+def study(_, seed):
     rng = start(3, seed)
     design, is_meg = list(DESIGNS)[seed % len(DESIGNS)], rng.random() < MEG_SHARE
     (formula, _, terms), (table, least) = DESIGNS[design], draw_table(design, rng)
     estimates, metric = (draw_meg if is_meg else draw_eeg)(table, rng)
-    options = {"n_permutations": 199, "rng": rng, "n_jobs": 1, "tol": 0.1}
-    # One term of each study is counted, so that the counts are independent.
-    term = rng.choice(terms)
+    # One term of each study is tested, so that the counts are independent.
+    term, names = rng.choice(terms), [*map(str, range(len(table)))]
     if formula:
-        found = mne_sta.fit_model(estimates, table, formula, metric, subject="id", **options)[term]
+        parsed = read_formula(formula, table, "id", names)
+        model = build_model(parsed, 199, rng, tested=[tuple(term.split(":"))])
     else:
-        found = mne_sta.compare_groups(
-            estimates, table["task"], metric, strata=table["id"], **options
-        )
-    is_warned = any("Use fit_model" in text for text in getattr(found, "cautions", []))
+        model = group_model(Design(names, table["task"], table["id"], None), 199, rng)
     return {
         "Design": design,
         "People in the smaller group": next(k for k, x in BANDS.items() if x[0] <= least <= x[1]),
         "Noise": "Unequal" if table["noise"].max() > 1 else "Equal",
         "Data": "Planted MEG" if is_meg else "Real EEG",
         "term": term,
-        "false": found.pvalue <= 0.05,
-        "small": "too small" in str(found),
-        "warned": is_warned,
+        "false": pvalue_of(estimates, metric, model) <= 0.05,
+        "small": any("too small" in caution for caution in of_design(model)),
     }
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=1500)
-    parser.add_argument("--first-seed", type=int, default=10_000)
-    parser.add_argument("--out", help="a file for each study's outcome")
-    parser.add_argument("--jobs", type=int, default=-1)
-    args = parser.parse_args()
-    seeds = range(args.first_seed, args.first_seed + args.studies)
-    results = pd.DataFrame(joblib.Parallel(args.jobs)(map(joblib.delayed(study), seeds)), seeds)
-    if args.out:
-        results.to_csv(args.out)
+    args = study_parser(__doc__, 1500).parse_args()
+    (results,) = repeat(study, [None], args)
     parts = [("All", results)]
     for column in "Design", "People in the smaller group", "Noise", "Data":
         parts += [(f"{column}: {name}", part) for name, part in results.groupby(column)]

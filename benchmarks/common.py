@@ -1,5 +1,6 @@
 """What the benchmarks share: the real data, timing, memory and tables."""
 
+import argparse
 import multiprocessing
 import os
 import platform
@@ -15,6 +16,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 
+import joblib
 import mne
 import numba
 import numpy as np
@@ -24,8 +26,16 @@ from threadpoolctl import threadpool_info
 
 import mne_sta
 from mne_sta import core
+from mne_sta.cohort.options import check_options
+from mne_sta.components.found import find_regions
+from mne_sta.components.responses import Responses
+from mne_sta.stats.analysis import read_study
+from mne_sta.stats.inference.testing import run_term
+from mne_sta.stats.measures import Measures
 
 RELEASE = "9e51499"
+# In the tests of the waves, the tolerance bears only on distances between whole maps.
+QUICK = {"n_jobs": 1, "tol": 0.1}
 mne.set_log_level("error")
 
 
@@ -108,6 +118,38 @@ def seconds_of_call(name, *args):
     """Time one call of a function of the package."""
     with warnings.catch_warnings(action="ignore"):
         return best_time(lambda: getattr(mne_sta, name)(*args), 1)
+
+
+def start(*seed):
+    """Return the generator of one study, in a process that stays quiet."""
+    mne.set_log_level("error")
+    warnings.simplefilter("ignore")
+    return np.random.default_rng(seed)
+
+
+def study_parser(description, studies, first_seed=1000):
+    """Return the flags of a benchmark that repeats studies; lower seeds were for development."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--studies", type=int, default=studies)
+    parser.add_argument("--first-seed", type=int, default=first_seed)
+    parser.add_argument("--keep", help="a folder that keeps each study, so that a run can resume")
+    parser.add_argument("--jobs", type=int, default=-1)
+    return parser
+
+
+def repeat(study, rows, args):
+    """Return for each row a table of ``study(row, seed)``. One seed's rows run together."""
+    kept = joblib.Memory(args.keep, verbose=0).cache(study)
+    seeds = range(args.first_seed, args.first_seed + args.studies)
+    jobs = (joblib.delayed(lambda seed: [kept(row, seed) for row in rows])(seed) for seed in seeds)
+    return [pd.DataFrame(one) for one in zip(*joblib.Parallel(args.jobs)(jobs), strict=True)]
+
+
+def pvalue_of(estimates, metric, model):
+    """Return the ``pvalue`` of a model's first term, without the tables and figures of a result."""
+    responses = Responses.of(read_study(estimates, metric, check_options(QUICK), None, None))
+    measures = Measures(responses, find_regions(responses), model, "auto")
+    return run_term(model.terms[0], measures.of_term(model.terms[0])).pvalue
 
 
 def print_machine():

@@ -1,18 +1,11 @@
 """False findings, power and sizes of fit_model and compare_to_controls, on real responses."""
 
-import argparse
-import warnings
-
-import joblib
-import mne
 import numpy as np
 import pandas as pd
-from common import print_table
+from common import QUICK, print_table, repeat, start, study_parser
 from planted import read_erp, read_pool
 
 import mne_sta
-
-QUICK = {"n_jobs": 1, "tol": 0.1}
 
 
 def fit(pool, data, table, formula, rng):
@@ -113,15 +106,9 @@ CASES = {
 }
 
 
-def prepare(index, seed):
-    mne.set_log_level("error")
-    warnings.simplefilter("ignore")
-    return np.random.default_rng([index, seed])
-
-
 def model_study(index, seed):
     make, nulls, planted = list(MODELS.values())[index]
-    found = make(prepare(index, seed))
+    found = make(start(index, seed))
     result = {term: found[term].pvalue <= 0.05 for term in nulls}
     if planted:
         rows = found[planted].components.query("effect == 'latency'")
@@ -130,7 +117,7 @@ def model_study(index, seed):
 
 
 def case_study(index, seed):
-    rng = prepare(index, seed)
+    rng = start(index, seed)
     change, pool = list(CASES.values())[index], read_pool("flanker")
     person = seed % len(pool.responses)
     others = rng.permutation(np.delete(np.arange(len(pool.responses)), person))
@@ -148,21 +135,14 @@ def case_study(index, seed):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=200)
+    parser = study_parser(__doc__, 142)
     parser.add_argument("--models", type=int, nargs="*", default=range(len(MODELS)))
     parser.add_argument("--cases", type=int, nargs="*", default=range(len(CASES)))
-    parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args()
-
-    def repeat(study, index):
-        jobs = (joblib.delayed(study)(index, seed) for seed in range(args.studies))
-        return pd.DataFrame(joblib.Parallel(args.jobs)(jobs))
-
     models, cases = [], []
     for index in args.models:
         name, (_, nulls, planted) = list(MODELS.items())[index]
-        results = repeat(model_study, index)
+        results = repeat(model_study, [index], args)[0]
         rates = ", ".join(f"{term} {100 * results[term].mean():.1f}" for term in nulls)
         power = (
             planted and f"{100 * results['named'].mean():.1f}, at {results['size'].median():.3g} ms"
@@ -170,7 +150,7 @@ def main():
         models.append({"Study": name, "Null terms rejected": rates, "Delay named": power or ""})
         print(models[-1], flush=True)
     for index in args.cases:
-        rates = repeat(case_study, index).mean().map(lambda share: f"{100 * share:.1f}")
+        rates = repeat(case_study, [index], args)[0].mean().map(lambda share: f"{100 * share:.1f}")
         cases.append({"Person": list(CASES)[index], **rates})
         print(cases[-1], flush=True)
     print(f"\nPercentage of {args.studies} studies")

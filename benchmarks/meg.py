@@ -4,19 +4,18 @@ Beside compare_groups stand MNE's cluster test, and an informed test: one uncorr
 that is told the source, the window and the effect.
 """
 
-import argparse
 import sys
-import warnings
-from functools import cache
+import zlib
+from functools import cache, lru_cache
 
-import joblib
 import mne
 import numpy as np
-import pandas as pd
-from common import print_table, shared
+from common import QUICK, print_table, pvalue_of, repeat, shared, start, study_parser
 from scipy import stats
 
 import mne_sta
+from mne_sta.stats.design import Design
+from mne_sta.stats.inference.plain import group_model
 
 sys.path.insert(0, str(shared("meg_study.py").parent))
 import meg_study
@@ -53,9 +52,9 @@ def geometry(kind):
 
 
 def analyse(groups, kind, rng):
-    """Run the test of compare_groups. Here the tolerance bears only on whole-brain distances."""
+    """Run the test of compare_groups."""
     table = {"group": np.repeat(["control", "patient"], [len(group) for group in groups])}
-    options = {"n_permutations": 999, "rng": rng, "n_jobs": 1, "tol": 0.1}
+    options = {"n_permutations": 999, "rng": rng, **QUICK}
     return mne_sta.fit_model(sum(groups, []), table, "group", geometry(kind)[0], **options)["group"]
 
 
@@ -91,12 +90,12 @@ def truth_of(paradigm, change):
 
 def informed_pvalue(groups, effect, sources, peak):
     """Test the peak's time, the mean or the peak's place, within 20 mm of the true sources."""
-    src = mne_sta.datasets.template_src("ico3")
+    src = geometry("dSPM")[0].src
     positions = np.vstack([part["rr"][part["vertno"]] for part in src])
-    inside = np.abs(TIMES - peak) < 0.035
+    inside, centres = np.abs(TIMES - peak) < 0.035, {x: meg_study.centre_of(x) for x in sources}
 
     def score(stc, source):
-        near = np.linalg.norm(positions - meg_study.centre_of(source), axis=1) < 0.02
+        near = np.linalg.norm(positions - centres[source], axis=1) < 0.02
         data = np.abs(stc.data[near][:, inside])
         if effect == "latency":
             return TIMES[inside][data.mean(axis=0).argmax()]
@@ -106,15 +105,19 @@ def informed_pvalue(groups, effect, sources, peak):
     return stats.ttest_ind(*scores, equal_var=False).pvalue
 
 
-def start(*seed):
-    mne.set_log_level("error")
-    warnings.simplefilter("ignore")
-    return np.random.default_rng(seed)
+@lru_cache(8)
+def people(paradigm, kind, seed, count, nave=80, change=None):
+    """Draw a group. The rows of one seed share their controls."""
+    rng = start(1, seed, count, nave, zlib.crc32(repr((paradigm, kind, change)).encode()))
+    return meg_study.draw(
+        paradigm, count, rng, kind=kind, nave=nave, changes=[change] * bool(change)
+    )
 
 
-def planted_study(index, seed, with_clusters):
-    rng, (paradigm, change, kind) = start(1, index, seed), list(PLANTED.values())[index]
-    groups = [meg_study.draw(paradigm, 20, rng, kind=kind, changes=one) for one in ([], [change])]
+def planted_study(row, seed):
+    (index, n_clustered), rng = row, start(2, seed)
+    paradigm, change, kind = list(PLANTED.values())[index]
+    groups = [people(paradigm, kind, seed, 20), people(paradigm, kind, seed, 20, change=change)]
     found, (effect, size, sources, peak) = analyse(groups, kind, rng), truth_of(paradigm, change)
     rows = found.components
     gaps = np.full(len(rows), np.inf)
@@ -128,6 +131,9 @@ def planted_study(index, seed, with_clusters):
         "pvalue": found.pvalue <= 0.05,
         "right": (is_right & rows["named"]).any(),
         "wrong": (~is_right & rows["named"]).any(),
+        "others": rows["effect"]
+        .str.cat(rows["window"], sep=" of ")[~is_right & rows["named"]]
+        .tolist(),
     }
     # The size is taken whether or not the row is named, since selection would inflate it.
     spans = rows["tmax"] - rows["tmin"]
@@ -136,22 +142,23 @@ def planted_study(index, seed, with_clusters):
         result |= {"size": row.estimate, "covers": row.ci_low <= size <= row.ci_high}
     if kind != "sensors":
         result["informed"] = informed_pvalue(groups, effect, sources, peak) <= 0.05
-    if with_clusters:
+    if seed % 100 < n_clustered:
         result["cluster"] = cluster_pvalue(groups, kind, rng) <= 0.05
     return result
 
 
-def null_study(index, seed, with_clusters):
-    rng, (kind, sizes, nave) = start(2, index, seed), NULLS[index]
-    paradigm = (AUDITORY, VISUAL)[seed % 2]
+def null_study(row, seed):
+    (index, n_clustered), rng = row, start(3, seed)
+    (kind, sizes, nave), paradigm = NULLS[index], (AUDITORY, VISUAL)[seed % 2]
     groups = [
-        meg_study.draw(paradigm, count, rng, kind=kind, nave=trials)
-        for count, trials in zip(sizes, (80, nave), strict=True)
+        people(paradigm, kind, seed, 30)[: sizes[0]],
+        people(paradigm, kind, seed, 20, nave)[: sizes[1]],
     ]
-    result = {"pvalue": analyse(groups, kind, rng).pvalue <= 0.05}
-    return result | (
-        {"cluster": cluster_pvalue(groups, kind, rng) <= 0.05} if with_clusters else {}
-    )
+    design = Design([*map(str, range(40))], np.repeat([0, 1], sizes), None, None)
+    pvalue = pvalue_of(sum(groups, []), geometry(kind)[0], group_model(design, 499, rng))
+    if seed % 100 >= n_clustered:
+        return {"pvalue": pvalue <= 0.05}
+    return {"pvalue": pvalue <= 0.05, "cluster": cluster_pvalue(groups, kind, rng) <= 0.05}
 
 
 def percent(results, column):
@@ -184,29 +191,19 @@ def describe_null(index, results):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=100)
-    parser.add_argument("--clusters", type=int, default=100, help="studies given to MNE's test")
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser = study_parser(__doc__, 100)
+    parser.add_argument("--clusters", type=int, default=100, help="%% that MNE's slow test gets")
     parser.add_argument("--planted", type=int, nargs="*", default=range(len(PLANTED)))
     parser.add_argument("--nulls", type=int, nargs="*", default=range(len(NULLS)))
-    parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args()
     for study, describe, rows in (
         (planted_study, describe_planted, args.planted),
         (null_study, describe_null, args.nulls),
     ):
-        lines = []
-        for index in rows:
-            jobs = (
-                joblib.delayed(study)(index, args.first_seed + k, k < args.clusters)
-                for k in range(args.studies)
-            )
-            lines.append(describe(index, pd.DataFrame(joblib.Parallel(args.jobs)(jobs))))
-            print(lines[-1], flush=True)
-        if lines:
+        if rows:
+            results = repeat(study, [(index, args.clusters) for index in rows], args)
             print(f"\nPercentage of {args.studies} studies")
-            print_table(lines)
+            print_table([describe(*one) for one in zip(rows, results, strict=True)])
 
 
 if __name__ == "__main__":

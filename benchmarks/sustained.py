@@ -3,20 +3,18 @@
 Each study is also given to MNE's cluster test. It needs MNE 1.13 or later.
 """
 
-import argparse
 from functools import cache
 
-import joblib
 import mne
 import numpy as np
-import pandas as pd
-from common import print_table, shared
-from meg import start
+from common import print_table, pvalue_of, repeat, shared, start, study_parser
 from planted import read_pool
 from scipy import sparse
 
 import mne_sta
 from mne_sta.simulation.planting import plant_gain, plant_wave
+from mne_sta.stats.design import Design
+from mne_sta.stats.inference.plain import group_model
 
 # The peak of the last large wave, in seconds, and the size of the slow wave as a share of it.
 DATA = {"Flanker EEG": (0.37, 0.4), "Vowel MEG": (0.6, 0.35)}
@@ -52,36 +50,32 @@ def changed(name, change, data, rng):
     return plant_wave(data, times, pattern, peak=rng.uniform(0.45, 0.65), width=0.12)
 
 
-def study(name, change, seed):
+@cache
+def metric_of(name):
+    return mne_sta.compute_ground_metric(read(name)[2])
+
+
+def study(row, seed):
+    name, change = row
     rng = start(4, list(DATA).index(name), CHANGES.index(change), seed)
     everyone, times, info, adjacency = read(name)
     first, second = everyone[rng.permutation(len(everyone))[:40].reshape(2, 20)]
     groups = [first, changed(name, change, second, rng)]
     evokeds = [mne.EvokedArray(one.T, info, times[0]) for one in np.concatenate(groups)]
-    options = {"n_permutations": 499, "rng": rng, "n_jobs": 1, "tol": 0.1}
-    table = {"group": np.repeat(["control", "patient"], 20)}
-    found = mne_sta.fit_model(evokeds, table, "group", info, **options)["group"]
+    design = Design([*map(str, range(40))], np.repeat([0, 1], 20), None, None)
+    pvalue = pvalue_of(evokeds, metric_of(name), group_model(design, 499, rng))
     clusters = mne.stats.spatio_temporal_cluster_test(
         groups, adjacency=adjacency, n_permutations=100, buffer_size=None, rng=rng
     )
-    return {"Cluster test": min(clusters[2], default=1) <= 0.05, "`pvalue`": found.pvalue <= 0.05}
+    return {"Cluster test": min(clusters[2], default=1) <= 0.05, "`pvalue`": pvalue <= 0.05}
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=100)
-    parser.add_argument("--first-seed", type=int, default=1000)
-    parser.add_argument("--jobs", type=int, default=-1)
-    args = parser.parse_args()
-    lines, seeds = [], range(args.first_seed, args.first_seed + args.studies)
-    for name in DATA:
-        for change in CHANGES:
-            jobs = (joblib.delayed(study)(name, change, seed) for seed in seeds)
-            rates = pd.DataFrame(joblib.Parallel(args.jobs)(jobs)).mean()
-            lines.append({"Data": name, "Planted": change, **rates.map(lambda x: f"{100 * x:.0f}")})
-            print(lines[-1], flush=True)
+    args = study_parser(__doc__, 100).parse_args()
+    rows = [(name, change) for name in DATA for change in CHANGES]
+    rates = [table.mean().map(lambda x: f"{100 * x:.0f}") for table in repeat(study, rows, args)]
     print(f"\nPercentage of {args.studies} studies")
-    print_table(lines)
+    print_table([{"Data": a, "Planted": b, **own} for (a, b), own in zip(rows, rates, strict=True)])
 
 
 if __name__ == "__main__":

@@ -4,14 +4,10 @@ Each study draws people anew from the flanker data, changes the second group, an
 given to MNE's cluster test. It needs MNE 1.13 or later.
 """
 
-import argparse
-import warnings
-
-import joblib
 import mne
 import numpy as np
 import pandas as pd
-from common import print_table
+from common import QUICK, print_table, repeat, start, study_parser
 from planted import read_pool
 
 import mne_sta
@@ -145,18 +141,16 @@ def cluster_pvalue(pool, first, second, rng, tmin):
     return min(mne.stats.spatio_temporal_cluster_test(data, **options)[2], default=1.0)
 
 
-def study(pool_name, table, index, seed, with_clusters):
-    mne.set_log_level("error")
-    warnings.simplefilter("ignore")
+def study(key, seed):
+    pool_name, table, index, with_clusters = key
     pool, row = read_pool(pool_name), TABLES[table][index]
-    rng = np.random.default_rng([list(TABLES).index(table), index, seed])
+    rng = start(list(TABLES).index(table), index, seed)
     first, second = draw(pool, rng, **row)
     tmin, paired = -0.2 if row["change"] is drifts else 0.0, row.get("paired", False)
     on_sources = row.get("on_sources", False)
     table = pd.DataFrame({"group": ["first"] * len(first) + ["second"] * len(second)})
     table["id"] = [*range(len(first))] * 2 if paired else range(len(table))
-    # The same test as that of compare_groups, without the dissimilarities. Here the
-    # tolerance bears only on the size in mm.
+    # The same test as that of compare_groups.
     found = mne_sta.fit_model(
         pool.estimates(np.concatenate([first, second]), tmin, on_sources),
         table,
@@ -165,8 +159,7 @@ def study(pool_name, table, index, seed, with_clusters):
         subject="id",
         n_permutations=499,
         rng=rng,
-        n_jobs=1,
-        tol=0.1,
+        **QUICK,
     )["group"]
     components = found.components
     named = components[components["named"]]
@@ -220,27 +213,20 @@ def describe(table, row, results):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=200)
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser = study_parser(__doc__, 100)
     parser.add_argument("--tables", nargs="*", default=list(TABLES), choices=list(TABLES))
     parser.add_argument("--rows", type=int, nargs="*", help="by number; default: all")
     parser.add_argument("--pool", default="flanker", choices=["flanker", "oddball"])
     parser.add_argument("--no-clusters", action="store_true", help="leave MNE's test out")
-    parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args()
     for table in args.tables:
-        lines, with_clusters = [], table != "paired" and not args.no_clusters
-        for index in args.rows or range(len(TABLES[table])):
-            jobs = (
-                joblib.delayed(study)(args.pool, table, index, seed, with_clusters)
-                for seed in range(args.first_seed, args.first_seed + args.studies)
-            )
-            results = pd.DataFrame(joblib.Parallel(args.jobs)(jobs))
-            lines.append(describe(table, TABLES[table][index], results))
-            print(lines[-1], flush=True)
+        rows = args.rows or range(len(TABLES[table]))
+        with_clusters = table != "paired" and not args.no_clusters
+        results = repeat(study, [(args.pool, table, k, with_clusters) for k in rows], args)
         print(f"\nPercentage of {args.studies} studies: {table}")
-        print_table(lines)
+        print_table(
+            [describe(table, TABLES[table][k], x) for k, x in zip(rows, results, strict=True)]
+        )
 
 
 if __name__ == "__main__":
