@@ -21,6 +21,8 @@ class Displacements(NamedTuple):
     # Whether the points hold all that differs between the maps, and no noise that counts.
     are_focal: bool
     n_unsolved: int = 0
+    # In a region, the centres of the broader tops, which are steadier and make the better test.
+    steady: Array | None = None
 
 
 def within_region(responses: Responses, maps: Array) -> Displacements:
@@ -30,11 +32,15 @@ def within_region(responses: Responses, maps: Array) -> Displacements:
     within a region, where nothing is far, no plan needs to be solved.
     """
     power = maps if responses.is_power else maps**2
-    masses = np.maximum(power - power.max(axis=1, keepdims=True) / 2, 0)
-    # A map with no peak is anywhere.
-    masses[~masses.any(axis=1)] = 1
     positions = places_of(responses.cohort.metric).positions[responses.nodes]
-    return Displacements(masses @ positions / masses.sum(axis=1)[:, None], responses.is_power)
+    centres = []
+    # The skirt of a map stays behind when its source moves, so the size is taken from its tip.
+    for share in MOST, 1 / 2:
+        masses = np.maximum(power - share * power.max(axis=1, keepdims=True), 0)
+        # A map with no peak is anywhere.
+        masses[~masses.any(axis=1)] = 1
+        centres.append(masses @ positions / masses.sum(axis=1)[:, None])
+    return Displacements(centres[0], responses.is_power, steady=centres[1])
 
 
 def over_brain(responses: Responses, maps: Array, resources: Resources) -> Displacements:

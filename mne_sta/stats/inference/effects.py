@@ -154,7 +154,8 @@ class Scored:
         """Return each unit's map as it is tested, in one or more views."""
         if self.displacements is not None and self.displacements.are_focal:
             # Focal maps may not overlap at all, and are tested by how far apart they are.
-            points = contrast.of_units(self.points)
+            steady = self.displacements.steady
+            points = contrast.of_units(self.points if steady is None else steady)
             move = np.linalg.norm(contrast.weights @ points) * np.ptp(contrast.direction)
             return [points * (move > RESOLUTION / 10)]
         views = zip(*(one.maps for one in self.waves or [self]), strict=True)

@@ -116,7 +116,10 @@ def _rivals(row: Row, named: Sequence[Row]) -> list[Row]:
 def _are_fitted_together(row: Row, other: Row) -> bool:
     is_pair = {row.effect, other.effect} == {"latency", "amplitude"}
     is_meanwhile = overlap(row, other) > 1 / 2 and (other.is_whole or not row.is_whole)
-    return is_pair and is_meanwhile and row.contrast is other.contrast
+    if not (is_pair and is_meanwhile and row.contrast is other.contrast):
+        return False
+    # A wave that a long delay has carried out of its window seems lost, and has no lag to undo.
+    return not np.isnan(row.scored.interval("latency", row.contrast)[0])
 
 
 def _is_negligible(row: Row) -> bool:

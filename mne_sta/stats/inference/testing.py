@@ -12,7 +12,7 @@ from .clusters import Period, significant_periods
 from .effects import Scored
 from .naming import name_causes
 from .periods import Clusters, Undone, find_clusters
-from .rows import Row, make_rows, run_tests
+from .rows import Row, make_rows, overlap, run_tests
 from .statistics import Family, share_below, tail_shares
 from .terms import Term
 
@@ -51,6 +51,8 @@ def run_term(
         if row.pvalue < 1:
             row.corrected = max(float(waves.corrected(row.test, row.weight)[0]), pvalue)
         row.interval = row.scored.interval(row.effect, row.contrast)
+    _inherit(rows)
+    for row in rows:
         reconcile(row)
     found = significant_periods(clusters, periods, pvalue, subjects_dir)
     for contrast in term.contrasts:
@@ -61,6 +63,33 @@ def run_term(
     return Outcome(pvalue, rows, found, [one.scores() for one in windows], (waves.least, least))
 
 
+def _inherit(rows: Sequence[Row]) -> None:
+    """Let a left and a right source that make up a significant wave be tested on their own.
+
+    With two parts, a significant whole is all the protection that they need (Shaffer).
+    """
+    for whole in rows:
+        if whole.corrected > ALPHA or whole.region.where or whole.is_whole:
+            continue
+        if whole.effect == "topography" or whole.scored.scorer.responses.is_scalp:
+            continue
+        parts = [
+            row
+            for row in rows
+            if row.region.where
+            and not row.is_whole
+            and (row.effect, row.contrast) == (whole.effect, whole.contrast)
+            and overlap(row, whole) > 1 / 2
+        ]
+        first = max(parts, key=lambda row: row.weight, default=None)
+        if first is None or first.twin not in parts:
+            continue
+        if first.weight + first.twin.weight > sum(row.weight for row in parts) / 2:
+            for row in first, first.twin:
+                if row.t * whole.t > 0:
+                    row.corrected = min(row.corrected, max(whole.corrected, row.pvalue))
+
+
 def reconcile(row: Row) -> None:
     """Let a row claim no more than both its test and its estimate show.
 
@@ -68,6 +97,10 @@ def reconcile(row: Row) -> None:
     each can be misled where the other is not.
     """
     estimate, low, high = row.interval
+    is_far = abs(estimate) * np.ptp(row.contrast.direction) > np.ptp(row.span) / 2
+    if row.effect == "latency" and is_far and row.corrected > ALPHA:
+        # Unlike waves match at some far lag, so one is given only where it is established.
+        estimate = row.interval[:] = np.nan
     if np.isnan(estimate):
         row.corrected = 1.0
     elif row.effect == "topography":

@@ -123,10 +123,10 @@ def state_finding(term: Any) -> list[str]:
     when = f" from {listed(list(dict.fromkeys(spans)))}" if spans else ""
     article = "an" if what[0] in "aeiou" else "a"
     return [
+        *sentences,
         f"There is {article} {what}{when} ({pvalue}), but no change of latency, amplitude or "
         "topography accounts for it.",
         *periods,
-        *sentences,
     ]
 
 
