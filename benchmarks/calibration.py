@@ -83,7 +83,8 @@ def study(_, seed):
         parsed = read_formula(formula, table, "id", names)
         model = build_model(parsed, 199, rng, tested=[tuple(term.split(":"))])
     else:
-        model = group_model(Design(names, table["task"], table["id"], None), 199, rng)
+        design_of_runs = Design(names, table["task"], table["id"], None)
+        model = group_model(design_of_runs, 199, rng, [one.data for one in estimates])
     return {
         "Design": design,
         "People in the smaller group": next(k for k, x in BANDS.items() if x[0] <= least <= x[1]),

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import euclidean_distances
 
-from ..components.constants import ALPHA, CLEAR, MOST, MUCH_BETTER
+from ..components.constants import ALPHA, CLEAR, MUCH_BETTER
 from ..components.responses import Responses
 from ..utils.checks import abridge
 from ..utils.typing import Array
+from .inference.plain import are_alike_within
 from .inference.terms import Contrast, Model, Term
 
 _MOST_REPEATS, _LEAST_ROWS = 6, 12
@@ -138,13 +139,7 @@ def opposite_signs(terms: Sequence[Term], responses: Responses) -> Iterator[str]
 
 def repeated_in_strata(model: Model, data: Array) -> Iterator[str]:
     """Point out strata that are too few to test across, and whose rows are alike as a person's."""
-    if model.blocks is None or not model.blocks.any():
-        return
-    flat, counts = data.reshape(len(data), -1), np.bincount(model.blocks)
-    means = np.array([flat[model.blocks == k].mean(axis=0) for k in range(len(counts))])
-    between = counts @ ((means - flat.mean(axis=0)) ** 2).sum(axis=1) / (len(counts) - 1)
-    within = ((flat - means[model.blocks]) ** 2).sum() / (len(flat) - len(counts))
-    if between > (1 + (1 - MOST) * counts.mean()) * within:
+    if model.blocks is not None and model.blocks.any() and are_alike_within(model.blocks, data):
         yield (
             "The rows of each stratum are much alike, and each counts as a person. That is right "
             f"for sites. {_REPEATS_ADVICE}"

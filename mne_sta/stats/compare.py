@@ -69,7 +69,7 @@ def compare_groups(
         design = Design(cohort.names, groups, strata, covariates)
         cohort.cautions.extend(design.cautions)
         orders, is_exact = design.permutations(n_permutations, rng)
-        model = group_model(design, n_permutations, rng)
+        model = group_model(design, n_permutations, rng, cohort.frames)
         analysis = analyse(cohort, model, request)
         contrasts, found = model.terms[0].contrasts, analysis.terms["group"]
         regional = _regional(analysis, design.groups)

@@ -93,7 +93,8 @@ def test_a_few_late_people_delay_their_group_by_their_share_and_weaken_nothing(i
     named = found.components.query("named")
     assert set(named["effect"]) == {"latency"}
     assert_allclose(named["estimate"], 6 / 16 * 0.08, rtol=0.1)
-    assert found.pvalue < 0.05 and "differ in dispersion" in str(found)
+    assert found.pvalue < 0.05 and found.permdisp.pvalue < 0.05
+    assert "differ in dispersion" in str(found)
 
 
 def test_bad_designs_are_refused_before_any_solving(metric, solved):

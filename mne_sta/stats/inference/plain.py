@@ -1,12 +1,13 @@
 """Groups with strata and covariates, and one person against controls, as formulas."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...cohort.labels import encode
+from ...components.constants import MINOR
 from ...utils.typing import Array, Seed
 from ..design import Design, basis, residual_basis
 from ..formula import Formula, Variable
@@ -18,14 +19,16 @@ from .terms import Model, Shuffles
 _LEAST_PAIRED = 6
 
 
-def group_model(design: Design, n_permutations: int, rng: Seed) -> Model:
+def group_model(
+    design: Design, n_permutations: int, rng: Seed, frames: Sequence[Array] | None = None
+) -> Model:
     """Return the model of one factor, with strata as people or, if they are sites, as blocks."""
-    strata = design.blocks.argmax(axis=1)
+    strata, count = design.blocks.argmax(axis=1), design.blocks.shape[1]
     rows_each = (design.blocks.T @ design.members).max()
     # Testing across strata is valid whatever they are, and costs little where they are many.
-    are_people = design.has_strata and (
-        rows_each == 1 or strata.max() + 1 >= max(_LEAST_PAIRED, rows_each)
-    )
+    are_people = design.has_strata and (rows_each == 1 or count >= max(_LEAST_PAIRED, rows_each))
+    if not are_people and frames is not None and count > 2 and rows_each <= _LEAST_PAIRED:
+        are_people = are_alike_within(strata, np.array(frames))
     people = strata if are_people else np.arange(len(strata))
     covariates = dict(design.covariates)
     if design.has_strata and not are_people:
@@ -35,6 +38,15 @@ def group_model(design: Design, n_permutations: int, rng: Seed) -> Model:
     model = build_model(formula, n_permutations, rng, tested=[("group",)], blocks=blocks)
     term = replace(model.terms[0], tested="difference between the groups")
     return replace(model, terms=[term], blocks=blocks)
+
+
+def are_alike_within(strata: Array, data: Array) -> bool:
+    """Say whether the rows of a stratum share more than a minor part of their variance."""
+    flat, counts = data.reshape(len(data), -1), np.bincount(strata)
+    means = np.array([flat[strata == k].mean(axis=0) for k in range(len(counts))])
+    between = counts @ ((means - flat.mean(axis=0)) ** 2).sum(axis=1) / (len(counts) - 1)
+    within = ((flat - means[strata]) ** 2).sum() / (len(flat) - len(counts))
+    return bool(between > (1 + MINOR * counts.mean()) * within)
 
 
 def case_model(n_controls: int, covariates: Mapping[str, Array] | None = None) -> Model:
