@@ -88,7 +88,7 @@ def test_three_noisy_people_keep_the_error_rate_with_any_permutations(n_permutat
 
 
 def test_the_distance_between_means_is_net_of_unequal_noise():
-    noise = np.random.default_rng(0).normal(size=(1500, 28, 6))
+    noise = np.random.default_rng(0).normal(size=(6000, 28, 6))
     contrast = groups_of([0] * 20 + [1] * 8, None, 1)
     z = vector_statistics(contrast, noise * np.repeat([1, 3], [20, 8])[:, None])[:, 0]
     assert abs(z.mean()) < 0.08 and z.std() == pytest.approx(1, abs=0.15)
