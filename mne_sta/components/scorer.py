@@ -358,7 +358,9 @@ class Scorer:
         ).astype(float)
         used = self._reference > 0 if used is None else used
         cosine = min(profiles[used].max(axis=1).mean(), 0.999)
-        evidence = min(EVIDENCE * cosine / (1 - cosine**2), MOST_EVIDENCE)
+        # One time course can match well by chance, at any lag, so it is worth no more than that.
+        most = EVIDENCE if self._is_single else MOST_EVIDENCE
+        evidence = min(EVIDENCE * cosine / (1 - cosine**2), most)
         chances = softmax(evidence * profiles - (_LAGS / LAG_SPREAD) ** 2 / 2, axis=1)
         means = chances @ _LAGS
         variances = chances @ _LAGS**2 - means**2

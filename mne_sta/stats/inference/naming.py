@@ -34,6 +34,10 @@ def name_causes(rows: Sequence[Row], periods: Sequence[Any]) -> None:
         if not _stays(row, [one for one in named if one is not row], rows, is_second_look=True):
             named.remove(row)
     named = _with_twins(named, significant)
+    # What only a row accounted for that has lost its name may need one of its own.
+    for row in sorted((row for row in significant if row not in (*shapes, *named)), key=_rank):
+        if row.region.where and not _rivals(row, named) and _stays(row, named, rows):
+            named.append(row)
     for row in named:
         row.is_named = True
     for period in periods:

@@ -80,7 +80,7 @@ def _test(
         return cluster_masses(z, power)
 
     masses = masses_of(contrast)
-    if contrast.is_unbalanced:
+    if contrast.is_unbalanced and contrast.shuffles.signs is None:
         # A small, noisy group makes longer runs than it does once shuffled among the rest.
         # Flipping signs keeps each person's noise where it is.
         tails = [

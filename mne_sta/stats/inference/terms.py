@@ -90,11 +90,10 @@ class Contrast:
 
     @cached_property
     def is_unbalanced(self) -> bool:
-        """Whether some units weigh so much more that swapping them may not do."""
+        """Whether some units weigh so much more that shuffles may not stand for them."""
         sizes = np.abs(self.weights)
         sizes = sizes[sizes > 1e-3 * sizes.max()]
-        # A flip of signs leaves each unit's spread where it is.
-        return self.shuffles.signs is None and bool(sizes.max() > MUCH_BETTER * sizes.min())
+        return bool(sizes.max() > MUCH_BETTER * sizes.min())
 
     @property
     def unmixing(self) -> Array:
