@@ -135,7 +135,7 @@ def others(count=40):
     )
 
 
-def subtypes(count=20, n_whole=2):
+def subtypes(count=20, n_whole=1):
     """Tell 20 patients whose left source is 30 ms later from 20 whose right one is."""
     warm_up()
     left, right = (

@@ -46,7 +46,7 @@ def run(args: Namespace) -> None:
     analyse, arguments = plan_call(kind, study, args, regions)
     if args.dry_run:
         print_entries(kind, study, args)
-        rehearse(kind, study, arguments, windows, options)
+        rehearse(kind, study, arguments, windows, options, args.no_matrix)
         return
     with redirect_stdout(sys.stderr), connect(args.scheduler) as client:
         options["client"] = client

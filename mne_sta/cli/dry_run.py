@@ -36,7 +36,9 @@ def print_entries(kind: str, study: Study, args: Namespace) -> None:
         print(entry.name, *lead, entry.path, *cells, sep="\t")
 
 
-def rehearse(kind: str, study: Study, given: dict[str, Any], windows: Any, options: Any) -> None:
+def rehearse(
+    kind: str, study: Study, given: dict[str, Any], windows: Any, options: Any, no_matrix: bool
+) -> None:
     """Give the errors and warnings that the analysis would with the ``given`` arguments."""
     if kind == "model":
         formula = read_formula(study.formula, given["table"], given["subject"], study.names)
@@ -64,5 +66,5 @@ def rehearse(kind: str, study: Study, given: dict[str, Any], windows: Any, optio
                 print(f"Window {one.name}: {one.tmin:g} to {one.tmax:g} s")
         for region in request.regions if isinstance(request.regions, tuple) else ():
             print(f"Region {region.name}: {region.where}")
-        if kind == "comparison":
+        if kind == "comparison" and not no_matrix:
             print(expected_time(cohort))
