@@ -91,7 +91,7 @@ def page():
 
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium)
-        page = browser.new_page(offline=True)
+        page = browser.new_page(offline=True, viewport={"width": 1280, "height": 1000})
         page.problems = []
         page.on("pageerror", lambda error: page.problems.append(error))
         page.on("request", lambda x: x.url.startswith("http") and page.problems.append(x.url))
@@ -127,29 +127,32 @@ def test_the_brain_turns_and_shows_a_region_on_its_own_side(page, ico2, metric, 
     page.goto((tmp_path / "brain.html").as_uri())
 
     def pixels(channel):
-        """Return the columns of the pixels in which this colour stands out."""
+        """Return x and y of the pixels in which this colour stands out, from the middle."""
         page.evaluate("new Promise(requestAnimationFrame)")
         url = page.eval_on_selector("canvas", "canvas => canvas.toDataURL()")
         image = plt.imread(io.BytesIO(base64.b64decode(url.partition(",")[2])))
-        return np.nonzero(image[..., channel] - image[..., 2 - channel] > 0.15)[1] - 500
+        found = np.argwhere(image[..., channel] - image[..., 2 - channel] > 0.15)
+        return (found - np.array(image.shape[:2]) / 2)[:, ::-1]
 
     blue, red = 2, 0
     page.click("button:text('Right')")
     assert len(pixels(blue)) > 3000 and not len(pixels(red))
     box = page.locator("canvas").bounding_box()
     middle = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
-    page.mouse.move(*middle)
+    inside = pixels(blue)
+    inside = inside[np.linalg.norm(inside - np.median(inside, axis=0), axis=1).argmin()]
+    page.mouse.move(*(middle + inside * box["width"] / 1000))
     assert name in page.inner_text(".sta-under")
     page.click("button:text('Left')")
     assert not len(pixels(blue))
     page.click("button:text('Back')")
-    assert pixels(blue).min() > 0
+    assert pixels(blue)[:, 0].min() > 0
     # Half a turn, after which the right side is on the viewer's left.
     page.mouse.move(middle[0] - 180, middle[1])
     page.mouse.down()
     page.mouse.move(middle[0] + 180, middle[1])
     page.mouse.up()
-    assert pixels(blue).max() < 0
+    assert pixels(blue)[:, 0].max() < 0
     page.select_option(".sta-layer", index=1)
     page.click("button:text('Right')")
     assert len(pixels(red)) > 3000 and "difference" in page.inner_text(".sta-key:visible")

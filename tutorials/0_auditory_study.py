@@ -62,26 +62,60 @@ print(comparison)
 # dSPM tends to put a source too deep. The simulated ones scatter about MNI 51, −18, 7 on the
 # right, and −49, −23, 7 on the left.
 
-fig = comparison.plot_time_courses()
+fig = comparison.plot_finding()
 
 # %%
-# Where, in the table
-# -------------------
-# Each region has a row for every window and effect. ``x``, ``y`` and ``z`` are its centre, in
-# metres in MNI coordinates. The region ``"all"`` is the whole brain. Report the rows that are
-# ``named``.
-
-columns = ["region", "hemi", "x", "y", "z", "effect", "estimate", "pvalue_corrected", "named"]
-comparison.components.query("effect == 'latency'").filter(columns).round(4)
-
-# %%
+# On the left is the region, in the middle each group's mean there with its 95% interval, and on
+# the right each person's peak time. The diamond is the estimated delay with its interval,
+# measured from the controls' dashed line.
+#
 # The regions
 # -----------
+# Both auditory cortices respond, so both are tested. Their windows are shaded.
+
+fig = comparison.plot_regions()
+
+# %%
 # ``regions`` gives each one's weights as a ``SourceEstimate`` and its core as a ``Label``, for
-# ``stc.in_label`` or a figure of your own::
-#
-#     weights, label = comparison.regions["right superior temporal"]
-#
+# ``stc.in_label`` or a figure of your own.
+
+for name, (weights, label) in comparison.regions.items():
+    print(f"{name}: {len(label.vertices)} vertices in {label.hemi}, weights {weights.shape}")
+
+# %%
+# The table
+# ---------
+# Each region has a row for every wave and effect. ``x``, ``y`` and ``z`` are its centre, in
+# metres in MNI coordinates, and the region ``"all"`` is the whole brain. ``effect_size`` is
+# Cohen's d. Report the rows that are ``named``. Any other significant row says which one it is
+# ``accounted_by``.
+
+columns = ["region", "x", "y", "z", "wave", "effect", "estimate", "effect_size"]
+columns += ["pvalue_corrected", "named", "accounted_by"]
+comparison.components.query("pvalue_corrected <= 0.05").filter(columns).round(4)
+
+# %%
+# Only on the right?
+# ------------------
+# A delay that is significant on one side and not on the other does not show that the sides
+# differ. ``hemispheres`` tests that: its estimate is the right side's delay less the left's.
+
+comparison.hemispheres.query("effect == 'latency'").round(4)
+
+# %%
+# Each person's scores
+# --------------------
+# ``peak_time`` is in seconds from the tone, and ``mean_amplitude`` in the units of the data. If
+# you pass ``Epochs``, each score also gets its standardized measurement error, such as
+# ``peak_time_sme``.
+
+clearest = comparison.components.query("named").nsmallest(1, "pvalue_corrected")
+scores = comparison.scores[comparison.scores["window"].isin(clearest["window"])]
+scores.groupby("group")[["peak_time", "mean_amplitude"]].agg(["mean", "std"]).round(3)
+
+# %%
+# Your own regions
+# ----------------
 # To test regions of your own, choose them before you look at the groups. Pass a list of labels
 # as ``regions=``, or ``regions="aparc"`` for every area of the Desikan–Killiany atlas. To skip
 # the inverse step, pass ``study.evokeds`` as the responses and their ``info`` as the metric: the

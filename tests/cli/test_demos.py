@@ -1,3 +1,5 @@
+import re
+
 import pandas as pd
 import pytest
 
@@ -14,3 +16,13 @@ def test_the_clinical_demo_names_both_effects_and_nothing_else(tmp_path):
     assert mt.estimate == pytest.approx(0.6, rel=0.25)
     report = (tmp_path / "report.html").read_text("utf-8")
     assert report.count('class="lead"') == 2 and "ms later" in report and "% weaker" in report
+
+
+def test_the_auditory_demo_names_the_delay_on_the_right_and_nothing_else(capsys):
+    assert main(["demo", "--auditory", "--n-per-group", "8"]) == 0
+    finding = capsys.readouterr().out.split("\n\n")[1]
+    (sentence,) = (line for line in finding.splitlines() if "corrected p" in line and "CI" in line)
+    peak, delay = re.match(
+        r"The wave at (\d+) ms in .*right .* is (\S+) ms later", sentence
+    ).groups()
+    assert 90 <= int(peak) <= 125 and float(delay) == pytest.approx(20, abs=8)
