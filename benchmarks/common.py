@@ -4,10 +4,7 @@ import argparse
 import multiprocessing
 import os
 import platform
-import shutil
-import subprocess
 import sys
-import tempfile
 import threading
 import time
 import warnings
@@ -24,7 +21,6 @@ import pandas as pd
 import psutil
 from threadpoolctl import threadpool_info
 
-import mne_sta
 from mne_sta import core
 from mne_sta.cohort.options import check_options
 from mne_sta.components.found import find_regions
@@ -33,7 +29,6 @@ from mne_sta.stats.analysis import read_study
 from mne_sta.stats.inference.testing import run_term
 from mne_sta.stats.measures import Measures
 
-RELEASE = "9e51499"
 # In the tests of the waves, the tolerance bears only on distances between whole maps.
 QUICK = {"n_jobs": 1, "tol": 0.1}
 mne.set_log_level("error")
@@ -55,6 +50,18 @@ def eeg_cohort(per_group=None, group=None):
     table = table[table["group"] == group] if group else table
     stcs = [mne.read_source_estimate(shared("data", "eeg_cohort", f)) for f in table["file"]]
     return stcs, table["group"].tolist()
+
+
+def eeg_sensors():
+    """Return the same cohort on its electrodes, controls first, and their groups."""
+    stored = np.load(shared("data", "eeg_sensors", "cohort_64hz.npz"))
+    names = stored["ch_names"].tolist()
+    kinds = ["misc" if name in ("X", "Y", "nd") else "eeg" for name in names]
+    info = mne.create_info(names, float(stored["sfreq"]), kinds)
+    info.set_montage("standard_1005", match_case=False)
+    evokeds = [mne.EvokedArray(1e-6 * one, info).pick("eeg") for one in stored["data"]]
+    order = np.argsort(stored["group"] != "control", kind="stable")
+    return [evokeds[k].set_eeg_reference().crop(0, 0.5) for k in order], stored["group"][order]
 
 
 @contextmanager
@@ -93,33 +100,6 @@ def in_new_process(function, *args):
         return pool.submit(function, *args).result()
 
 
-@contextmanager
-def last_release():
-    """Provide a way to call a benchmark's functions in a process with the package at RELEASE."""
-    with tempfile.TemporaryDirectory() as folder:
-        archive = Path(folder, "release.zip")
-        command = ["git", "archive", "--output", archive, RELEASE, "mne_sta"]
-        if subprocess.run(command, cwd=Path(__file__).parents[1]).returncode:
-            sys.exit(f"Skipped: this needs a clone that holds commit {RELEASE}.")
-        shutil.unpack_archive(archive, folder)
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            # The process starts with this one's search path.
-            sys.path.insert(0, folder)
-            assert pool.submit(_package_file).result().is_relative_to(folder)
-            sys.path.remove(folder)
-            yield lambda function, *args: pool.submit(function, *args).result()
-
-
-def _package_file():
-    return Path(mne_sta.__file__)
-
-
-def seconds_of_call(name, *args):
-    """Time one call of a function of the package."""
-    with warnings.catch_warnings(action="ignore"):
-        return best_time(lambda: getattr(mne_sta, name)(*args), 1)
-
-
 def start(*seed):
     """Return the generator of one study, in a process that stays quiet."""
     mne.set_log_level("error")
@@ -127,7 +107,7 @@ def start(*seed):
     return np.random.default_rng(seed)
 
 
-def study_parser(description, studies, first_seed=1000):
+def study_parser(description, studies, first_seed=3000):
     """Return the flags of a benchmark that repeats studies; lower seeds were for development."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--studies", type=int, default=studies)

@@ -1,4 +1,4 @@
-"""Landmarks beside the certified path, here and in the last release.
+"""Landmarks beside the certified path.
 
 Name any of the parts eeg, thousand and noise to run only those.
 """
@@ -7,17 +7,7 @@ import sys
 
 import mne
 import numpy as np
-from common import (
-    RELEASE,
-    eeg_cohort,
-    in_new_process,
-    last_release,
-    measured,
-    print_machine,
-    print_table,
-    seconds_of_call,
-    warm_up,
-)
+from common import eeg_cohort, in_new_process, measured, print_machine, print_table, warm_up
 
 import mne_sta
 
@@ -94,21 +84,13 @@ def large_cohort(count):
 
 
 def thousand():
-    stcs, _ = eeg_cohort()
-    with last_release() as then:
-        then(seconds_of_call, "compute_dissimilarity", stcs[:4], "fsaverage")
-        seconds = then(seconds_of_call, "compute_dissimilarity", stcs, "fsaverage")
-    print(f"\n{RELEASE} takes {seconds:.0f} s for {len(stcs)} people", flush=True)
     rows = []
     for count in 100, 1000:
         run, error, reported = in_new_process(large_cohort, count)
-        scaled = seconds * (count / len(stcs)) ** 2
         rows.append(
             {
                 "people": count,
-                f"{RELEASE}, scaled": f"{scaled:.0f} s",
                 "auto": f"{run.seconds:.0f} s",
-                "speed-up": f"{scaled / run.seconds:.1f}×",
                 "peak memory": f"{run.peak_mb:.0f} MB",
                 "largest error of 210 pairs": f"{error:.2%}",
                 "reported": f"{reported:.2%}",

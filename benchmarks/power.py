@@ -14,15 +14,16 @@ from functools import cache
 import joblib
 import numpy as np
 import pandas as pd
-from common import print_table, shared
+from common import QUICK, print_table, pvalue_of, shared
 from planted import read_erp, read_pool
 
 import mne_sta
 from mne_sta.simulation.planting import plant_delay, plant_gain
+from mne_sta.stats.design import Design
+from mne_sta.stats.inference.plain import group_model
 
 N_PILOT, N_PEOPLE = 20, (10, 20, 40)
 N_DRAWN = 240
-QUICK = {"tol": 0.1, "n_jobs": 1}
 M100 = {"window": (0.07, 0.135)}
 # What the pilot is asked and, for MEG, the source whose M100 truly changes.
 CASES = {
@@ -75,13 +76,11 @@ def draw(case, n_controls, n_patients, rng):
 
 
 def study(case, count, seed):
-    """Return the p-value of a new study: that of compare_groups, without the dissimilarities."""
+    """Return the p-value of compare_groups in a new study."""
     rng = np.random.default_rng([0, count, seed])
-    table = {"group": ["control"] * count + ["patient"] * count}
-    stcs, options = draw(case, count, count, rng), {"n_permutations": 499, "rng": rng, **QUICK}
-    if "paired" in case:
-        table["person"], options["subject"] = [*range(count)] * 2, "person"
-    return mne_sta.fit_model(stcs, table, "group", metric_of(case), **options)["group"].pvalue
+    stcs, people = draw(case, count, count, rng), [*range(count)] * 2 if "paired" in case else None
+    design = Design([*map(str, range(2 * count))], np.repeat([0, 1], count), people, None)
+    return pvalue_of(stcs, metric_of(case), group_model(design, 499, rng))
 
 
 def after_nothing(seed):
@@ -120,7 +119,7 @@ def predict(case, seed, **changed):
 def accuracy(cases, n_studies, n_pilots, memory):
     rows, tables = [], []
     for case in cases:
-        predicted = pd.concat([predict(case, seed) for seed in range(n_pilots)])
+        predicted = pd.concat([memory.cache(predict)(case, seed) for seed in range(n_pilots)])
         for count, own in predicted.groupby("n_people"):
             pvalues = [memory.cache(study)(case, count, seed) for seed in range(n_studies)]
             measured = np.mean(np.array(pvalues) <= 0.05)

@@ -1,4 +1,4 @@
-"""Start-up, Ctrl-C, and how time and memory grow. Each figure has a process of its own.
+"""Start-up, Ctrl-C, and the memory of large inputs. Each figure has a process of its own.
 
 With the argument "bids", only the BIDS study is run; it writes 7 GB to the temporary folder.
 With "bids --dry-run", that study is only read.
@@ -14,7 +14,7 @@ from pathlib import Path
 
 import mne
 import numpy as np
-from common import best_time, in_new_process, measured, print_machine, print_table, warm_up
+from common import best_time, in_new_process, measured, print_machine, warm_up
 from scipy.spatial import KDTree
 
 import mne_sta
@@ -48,20 +48,6 @@ def seconds_to_stop(after):
         time.sleep(after)
         process.send_signal(signal.SIGINT)
         return best_time(process.wait, 1)
-
-
-def cohort(size):
-    warm_up()
-    metric = mne_sta.compute_ground_metric(mne_sta.datasets.template_src(), hemi="lh")
-    stcs, _ = mne_sta.simulate_visual_groups(size // 4, noise=0.01, rng=0)
-    with measured() as run:
-        mne_sta.compute_dissimilarity(stcs, metric)
-    return {
-        "estimates": size,
-        "time": f"{run.seconds:.1f} s",
-        "per frame pair": f"{1e6 * run.seconds / ((20 * size) ** 2 / 2):.1f} µs",
-        "memory added": f"{run.added_mb:.0f} MB",
-    }
 
 
 def single_trials(n_trials=200, n_times=200):
@@ -136,7 +122,6 @@ def main():
     print(f"A process that solves in both precisions: {first:.1f} s at first, then {second:.1f} s")
     print(f"From Ctrl-C to the exit: at most {max(map(seconds_to_stop, (0.5, 2, 5))):.2f} s")
     print(in_new_process(single_trials), flush=True)
-    print_table([in_new_process(cohort, size) for size in (40, 400)])
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Time per frame pair beside POT's batched unbalanced Sinkhorn and an earlier commit.
+"""Time per frame pair beside POT's batched unbalanced Sinkhorn.
 
 Each workload is two sets of distinct frames on 642 nodes. mne-sta is timed on all pairs,
 from the cost matrix on. POT is timed on batches of 256, with the fewest iterations that
@@ -9,21 +9,11 @@ objective, which gets there soonest, and its self-terms are not counted against 
 import argparse
 import time
 import warnings
-from functools import partial
 from operator import attrgetter
 
 import numpy as np
 import ot
-from common import (
-    RELEASE,
-    allowance,
-    best_time,
-    eeg_cohort,
-    last_release,
-    print_machine,
-    print_table,
-)
-from sensors import read_cohort
+from common import allowance, best_time, eeg_cohort, print_machine, print_table, warm_up
 from threadpoolctl import threadpool_limits
 
 import mne_sta
@@ -69,23 +59,12 @@ def two_sets(frames, side=SIDE):
     return [half[:side] for half in np.split(frames / frames.sum(axis=1).mean(), 2)]
 
 
-def timed(name, *args, **options):
-    """Return the seconds of a function of the package (elapsed, processor), and its values."""
-    function = attrgetter(name)(mne_sta)
+def time_ours(x, y, cost, **options):
+    """Return the seconds for a pair, and the values."""
     solver._solvers.clear()  # so that each run pays for its set-up
-    start = time.perf_counter(), time.process_time()
-    with warnings.catch_warnings(action="ignore"):
-        values = function(*args, **options)
-    return np.subtract((time.perf_counter(), time.process_time()), start), np.asarray(values)
-
-
-def time_ours(x, y, cost, run=timed, **options):
-    seconds, values = run("core.sinkhorn_divergence", x, y, cost, epsilon=EPSILON, **options)
-    return seconds / values.size, values
-
-
-def gain(ours, old):
-    return {"gain": f"{old[0] / ours[0]:.2f}×", "in processor time": f"{old[1] / ours[1]:.2f}×"}
+    start = time.perf_counter()
+    values = mne_sta.core.sinkhorn_divergence(x, y, cost, epsilon=EPSILON, **options)
+    return (time.perf_counter() - start) / values.size, values
 
 
 def pot(x, y, cost, n_iterations):
@@ -146,64 +125,24 @@ def time_pot(x, y, cost, counts):
     return (time.perf_counter() - start) / (len(x) * len(y))
 
 
-def compare(x, y, cost, before):
-    """Time all in turns, so that a busy moment of the machine slows all."""
+def compare(x, y, cost):
+    """Time both in turns, so that a busy moment of the machine slows both."""
     few = x[:N_BATCHES], y[:BATCH]
     exact, counts = prepare_pot(*few, cost)
     times, deadline = [], time.perf_counter() + SECONDS_PER_ROW
     while time.perf_counter() < deadline:
         seconds, values = time_ours(x, y, cost)
-        times.append((seconds, time_ours(x, y, cost, before)[0], time_pot(*few, cost, counts)))
-    ours, old, peer = (np.median(column, axis=0) for column in zip(*times, strict=True))
+        times.append((seconds, time_pot(*few, cost, counts)))
+    ours, peer = np.median(times, axis=0)
     error = np.abs(values[:N_BATCHES, :BATCH] - exact)
     return {
-        "mne-sta": f"{1e6 * ours[0]:.1f} µs",
-        RELEASE: f"{1e6 * old[0]:.1f} µs",
-        **gain(ours, old),
+        "mne-sta": f"{1e6 * ours:.1f} µs",
         "POT": f"{1e3 * peer:.1f} ms",
         "POT's iterations": f"{np.mean(counts):.0f}",
-        "ratio": f"{peer / ours[0]:.0f}×",
+        "ratio": f"{peer / ours:.0f}×",
         "largest relative error": f"{np.max(error / np.abs(exact)):.1e}",
         "share of the promise": f"{np.max(error / allowance(exact, *few, GAMMA, TOL)):.2f}",
     }
-
-
-def calls(loads):
-    """Yield a name, how often to repeat, and a whole call."""
-    _, focal, cost, _ = next(load for load in loads if load[0].startswith("focal"))
-    x, y = two_sets(focal, 128)
-    yield (
-        "128 × 128 focal frames",
-        3,
-        ("core.sinkhorn_divergence", x, y, cost),
-        {"epsilon": EPSILON},
-    )
-    stcs = eeg_cohort(5)[0]
-    for stc in stcs:
-        stc.data = stc.data - stc.data.mean(axis=0)
-    yield "10 people's signed sources", 1, ("compute_dissimilarity", stcs, "fsaverage"), {}
-    evokeds = read_cohort()[0]
-    people = evokeds[:20] + evokeds[-20:]
-    yield "40 people's sensors", 2, ("compute_dissimilarity", people, people[0].info), {}
-
-
-def compare_call(repeats, args, options, before):
-    rounds = [[run(*args, **options) for run in (timed, before)] for _ in range(repeats)]
-    ours, old = np.median([[seconds for seconds, _ in turns] for turns in rounds], axis=0)
-    (_, found), (_, expected) = rounds[0]
-    return {
-        "mne-sta": f"{ours[0]:.1f} s",
-        RELEASE: f"{old[0]:.1f} s",
-        **gain(ours, old),
-        "largest relative difference": f"{np.max(abs(found - expected) / (expected + 1e-30)):.1e}",
-    }
-
-
-def warm_up(run):
-    """Compile or load all that is timed."""
-    stcs = mne_sta.simulate_visual_groups(1, n_times=8, noise=0.01, rng=0)[0]
-    for tol in 1e-3, 1e-6:
-        run("compute_dissimilarity", stcs, "fsaverage", tol=tol)
 
 
 def gemm_gflops(n_threads, size=3072):
@@ -243,30 +182,16 @@ def main():
     )
     only, side = attrgetter("only", "side")(parser.parse_args())
     print_machine()
-    loads, rows, whole = list(workloads()), [], []
-    with last_release() as call:
-
-        def before(*args, **options):
-            return call(partial(timed, *args, **options))
-
-        warm_up(timed)
-        warm_up(before)
-        for name, *job in calls(loads):
-            if only in name:
-                whole.append({"call": name, **compare_call(*job, before)})
-                print(*whole[-1].values(), sep=", ", flush=True)
-        loads = [load for load in loads if only in load[0]]
-        for name, frames, cost, must in loads:
-            x, y = two_sets(frames, side)
-            row = {"workload": name, "required": f"{must}×", **compare(x, y, cost, before)}
-            if has_gpu():
-                row["CuPy"] = f"{1e6 * time_ours(x, y, cost, backend='cupy')[0][0]:.1f} µs"
-            rows.append(row)
-            print(*row.values(), sep=", ", flush=True)
-    for table in filter(None, (whole, rows)):
-        print_table(table)
-    if loads:
-        report_peak(*loads[0][:3], side)
+    warm_up()
+    loads, rows = [load for load in workloads() if only in load[0]], []
+    for name, frames, cost, must in loads:
+        x, y = two_sets(frames, side)
+        row = {"workload": name, "required": f"{must}×", **compare(x, y, cost)}
+        if has_gpu():
+            row["CuPy"] = f"{1e6 * time_ours(x, y, cost, backend='cupy')[0]:.1f} µs"
+        rows.append(row)
+    print_table(rows)
+    report_peak(*loads[0][:3], side)
 
 
 def report_peak(name, frames, cost, side):
@@ -276,7 +201,7 @@ def report_peak(name, frames, cost, side):
     x, y = two_sets(frames, side)
     fixed = time_pot(x[:1], y[:BATCH], cost, [1])
     print(f"POT takes {1e3 * fixed:.1f} ms a pair for one iteration and its transport cost")
-    single, double = (time_ours(x, y, cost, n_jobs=n)[0][0] for n in (1, 2))
+    single, double = (time_ours(x, y, cost, n_jobs=n)[0] for n in (1, 2))
     print(f"Two threads over one: {single / double:.2f} on {name}, {two / one:.2f} for GEMM")
 
 
