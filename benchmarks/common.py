@@ -107,7 +107,7 @@ def start(*seed):
     return np.random.default_rng(seed)
 
 
-def study_parser(description, studies, first_seed=3000):
+def study_parser(description, studies, first_seed=4000):
     """Return the flags of a benchmark that repeats studies; lower seeds were for development."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--studies", type=int, default=studies)

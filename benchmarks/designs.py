@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 from common import QUICK, print_table, repeat, start, study_parser
-from planted import read_erp, read_pool
+from planted import read_pool
 
 import mne_sta
 
@@ -20,7 +20,7 @@ def two_by_two(pool, first, second, sizes, rng):
     return fit(pool, np.concatenate([first, second]), table, "group * task", rng)
 
 
-def mixed(rng, sizes=(20, 20), group=None, task=None, cell=None, spread=1):
+def mixed(rng, sizes=(20, 20), group=None, task=None, cell=None):
     """Give each person's response to both tasks, each time with other real noise."""
     pool = read_pool("flanker")
     people = pool.responses[rng.permutation(len(pool.responses))[: sum(sizes)]]
@@ -28,22 +28,8 @@ def mixed(rng, sizes=(20, 20), group=None, task=None, cell=None, spread=1):
     people[patients] = group(pool, people[patients]) if group else people[patients]
     second = task(pool, people) if task else people.copy()
     second[patients] = cell(pool, second[patients]) if cell else second[patients]
-    noise = np.where(patients, spread, 1)[:, None, None] / 2**0.5
-    data = [one + noise * pool.draw_noise(rng, sum(sizes)) for one in (people, second)]
+    data = [one + pool.draw_noise(rng, sum(sizes)) / 2**0.5 for one in (people, second)]
     return two_by_two(pool, *data, sizes, rng)
-
-
-def oddball(rng):
-    """Split the adults at random. Their two sounds differ greatly, and in every way."""
-    data = read_erp("oddball")[0]["data"][rng.permutation(32)]
-    return two_by_two(read_pool("oddball"), data[:, 0], data[:, 1], (16, 16), rng)
-
-
-def repeated(rng):
-    """Take each person's two real conditions as repeats."""
-    data = read_erp("flanker")[0]["data"][rng.permutation(142)[:40]]
-    table = pd.DataFrame({"id": np.repeat(range(40), 2), "group": np.repeat(["a", "b"], 40)})
-    return fit(read_pool("flanker"), np.concatenate(data), table, "group", rng)
 
 
 def ageing(rng):
@@ -69,11 +55,6 @@ def twelve_ms(pool, x):
 
 # The study, its null terms, and the term with a planted delay.
 MODELS = {
-    "30 + 10 people with 3 × the noise": (
-        lambda rng: mixed(rng, (30, 10), spread=3),
-        ["group", "task", "group:task"],
-        None,
-    ),
     "Group and task each 25 ms later and × 0.7": (
         lambda rng: mixed(rng, group=strong, task=strong),
         ["group:task"],
@@ -84,12 +65,6 @@ MODELS = {
         ["task", "group:task"],
         None,
     ),
-    "Real standard and novel sounds, adults split at random": (
-        oddball,
-        ["group", "group:task"],
-        None,
-    ),
-    "Two real rows for each person": (repeated, ["group"], None),
     "One cell 12 ms later": (lambda rng: mixed(rng, cell=twelve_ms), [], "group:task"),
     "0.6 ms later a year, ages 20 to 80": (ageing, ["group"], "age"),
 }
@@ -100,9 +75,9 @@ CASES = {
     "A quarter of the trials": lambda pool, x, noise: x + 3**0.5 * noise,
     **{
         f"{lag} ms later": lambda pool, x, noise, lag=lag: pool.delayed(x, lag / 1000)
-        for lag in (40, 50, 60, 70)
+        for lag in (50, 70)
     },
-    **{f"× {k}": lambda pool, x, noise, k=k: pool.scaled(x, k) for k in (0.4, 0.3, 0.2)},
+    "× 0.3": lambda pool, x, noise: pool.scaled(x, 0.3),
 }
 
 

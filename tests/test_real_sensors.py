@@ -27,7 +27,10 @@ def test_real_sensor_groups_differ():
     assert found.pvalue < 0.01
     # Many patients lack the late wave, which must not read as a long delay.
     assert abs(found.effects.loc["latency", "estimate"]) < 0.015
-    (named,) = found.components.query("named").itertuples()
+    causes = found.components.query("named")
+    assert not len(causes.query("effect == 'latency' and tmax > 0.25"))
+    (named,) = causes.query("effect == 'amplitude'").itertuples()
+    assert named.explained == causes["explained"].max() > 0.8
     assert (named.effect, named.contrast) == ("amplitude", "control vs alcoholic")
     assert named.estimate > 1 and named.tmin > 0.2
 

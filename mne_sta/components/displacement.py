@@ -1,5 +1,6 @@
 """How far apart people's maps are, in metres, by the transport between them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..core.maps import map_costs
 from ..source.places import places_of
 from ..utils.typing import Array
 from .constants import FOCAL_PEAK, MOST, MOST_SOURCES, NOISE_CEILING
+from .region import Region
 from .responses import Responses
 from .series import unit
 
@@ -25,7 +27,7 @@ class Displacements(NamedTuple):
     steady: Array | None = None
 
 
-def within_region(responses: Responses, maps: Array) -> Displacements:
+def within_region(responses: Responses, maps: Array, regions: Sequence[Region]) -> Displacements:
     """Return the centre of each map's peak.
 
     The mean step of the transport between two maps is the step between their centres, so
@@ -33,6 +35,11 @@ def within_region(responses: Responses, maps: Array) -> Displacements:
     """
     power = maps if responses.is_power else maps**2
     positions = places_of(responses.cohort.metric).positions[responses.nodes]
+    if not responses.region.is_given:
+        # The peak must not jump to a neighbouring source, whenever that one is the stronger.
+        weights = [one.weights[responses.nodes] for one in (responses.region, *regions)]
+        is_own = weights[0] >= np.max(weights, axis=0)
+        power, positions = power[:, is_own], positions[is_own]
     centres = []
     # The skirt of a map stays behind when its source moves, so the size is taken from its tip.
     for share in MOST, 1 / 2:

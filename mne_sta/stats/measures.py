@@ -97,7 +97,7 @@ class Measures:
             with responses.cohort.resources() as resources:
                 maps = [over_brain(responses, x.scorer.node_maps(), resources) for x in found]
         elif len(responses.nodes) > 1 and (responses.is_power or responses.region.is_given):
-            maps = [within_region(responses, one.scorer.node_maps()) for one in found]
+            maps = [within_region(responses, one.scorer.node_maps(), self.regions) for one in found]
         else:  # a quarter of the scalp holds no source that could move within it
             return found
         return [one._replace(displacements=own) for one, own in zip(found, maps, strict=True)]

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_sta
 from mne_sta import compare_groups, simulate_two_groups
+from mne_sta.stats.results.summary import describe_permanova
 
 ALIKE = {"latency_sd": 0.001, "amplitude_sd": 0.03, "position_sd": 0, "n_times": 12, "rng": 0}
 
@@ -94,7 +95,7 @@ def test_a_few_late_people_delay_their_group_by_their_share_and_weaken_nothing(i
     assert set(named["effect"]) == {"latency"}
     assert_allclose(named["estimate"], 6 / 16 * 0.08, rtol=0.1)
     assert found.pvalue < 0.05 and found.permdisp.pvalue < 0.05
-    assert "differ in dispersion" in str(found)
+    assert "differ in dispersion" in describe_permanova(found)
 
 
 def test_bad_designs_are_refused_before_any_solving(metric, solved):

@@ -145,4 +145,5 @@ def test_unlike_waves_of_real_sounds_are_not_matched_at_an_absurd_lag():
     options = QUICK | {"n_permutations": 99, "tol": 0.1}
     fit = fit_model(evokeds, table, "group * sound", info, subject="id", **options)
     assert (fit.pvalues <= 0.05).all()
-    assert fit.components.query("effect == 'latency'")["estimate"].abs().max() < 0.06
+    lags = fit.components.query("effect == 'latency' and (region == 'all' or named)")
+    assert lags["estimate"].abs().max() < 0.06

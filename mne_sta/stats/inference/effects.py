@@ -128,7 +128,7 @@ class Scored:
             return np.full(3, np.nan)
         if effect == "amplitude":
             return np.exp(log_ratio(contrast, self.fit, self.sizes, self.scorer.responses.exponent))
-        if not self._is_on_both_sides(contrast):
+        if not self.is_on_both_sides(contrast):
             return np.full(3, np.nan)
         if effect == "topography":
             return displacement(self.points, contrast)
@@ -177,7 +177,7 @@ class Scored:
         )
         return lags, latencies
 
-    def _is_on_both_sides(self, contrast: Contrast) -> bool:
+    def is_on_both_sides(self, contrast: Contrast) -> bool:
         """Say whether neither side lacks the wave. What is not there has no latency and no map."""
         window, responses = self.window, self.scorer.responses
         step, last = responses.step, len(responses.times) - 1

@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ...components.constants import ALPHA, CLEAR, EDGE, LIKELY, MINOR, RESOLUTION
+from ...components.constants import ALPHA, CLEAR, EDGE, LIKELY, MINOR, MUCH_BETTER, RESOLUTION
 from ...source.places import SIDES, places_of
-from .explained import shares_of
 from .rows import Row, are_apart, overlap
 
 # A second cause must be more than likely, since several rows get the chance to be one.
@@ -22,7 +21,12 @@ _STAYS = (LIKELY + CLEAR) / 2
 def name_causes(rows: Sequence[Row], periods: Sequence[Any]) -> None:
     """Mark the rows and periods of one contrast that are named, and what accounts for the rest."""
     significant = [row for row in rows if row.corrected <= ALPHA]
-    shapes = {row: one for row in significant for one in periods if _is_outweighed(row, one)}
+    shapes = {
+        row: one
+        for row in significant
+        for one in periods
+        if _is_outweighed(row, one) or _rides_on_difference(row, one, rows)
+    }
     waiting = sorted((row for row in significant if row not in shapes), key=_rank)
     named: list[Row] = []
     while waiting:
@@ -127,7 +131,33 @@ def _are_fitted_together(row: Row, other: Row) -> bool:
 
 
 def _is_negligible(row: Row) -> bool:
-    return shares_of(row.parts, False)[row.effect] < RESOLUTION
+    return row.share < RESOLUTION
+
+
+def _is_better_view(row: Row, other: Row) -> bool:
+    """Choose between a wave and a difference wave, which are two views of one interaction.
+
+    Scaling a difference wave can imitate any change of one cell, so it must explain much more.
+    """
+    if row.scored.origin is None:
+        return not _is_better_view(other, row)
+    return row.share > MUCH_BETTER * other.share
+
+
+def _rides_on_difference(row: Row, period: Any, rows: Sequence[Row]) -> bool:
+    """Say whether a wave only seems changed, because one that a condition adds to it is."""
+    if row.scored.origin is not None or overlap(row, period) <= 0:
+        return False
+    is_added = any(
+        one.scored.origin is not None
+        and one.region is row.region
+        and not one.is_whole
+        and min(overlap(one, row), overlap(one, period)) > 1 / 2
+        and one.scored.is_on_both_sides(one.contrast)
+        for one in rows
+    )
+    is_clearer = is_added and period.contrast.t(period.undone) > abs(row.contrast.t(row.undone))
+    return is_clearer and _left(row, [period]) < _STAYS
 
 
 def _left(row: Any, others: Sequence[Row]) -> float:
@@ -146,8 +176,12 @@ def _stays(
     if not rivals:
         return is_plain or row.twin in named
     for one in list(rivals):
+        if (one.scored.origin is None) != (row.scored.origin is None) and overlap(one, row) > 1 / 2:
+            if not _is_better_view(row, one):
+                return False
+            rivals.remove(one)
         # Of two rows of which one holds the other, the rest of the wider one decides.
-        if _contains(one, row):
+        elif _contains(one, row):
             own, shared = _own_and_shared(row, one, rows)
             if own < max(LIKELY if is_second_look else _STAYS, shared):
                 return False

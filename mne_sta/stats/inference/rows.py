@@ -13,7 +13,7 @@ from ...components.region import Region, pair_regions
 from ...components.windows import WHOLE
 from ...utils.typing import Array
 from .effects import Scored
-from .explained import Parts, split_difference
+from .explained import Parts, shares_of, split_difference
 from .statistics import smooth_tail_shares, t_statistics, vector_statistics
 from .terms import Contrast
 
@@ -74,6 +74,11 @@ class Row:
     def parts(self) -> Parts:
         """What a lag, a gain and a change of map make of the difference in this window."""
         return split_difference(self.scored.scorer, self.contrast, self.scored.fit)
+
+    @property
+    def share(self) -> float:
+        """The part of the difference in its window that this effect makes up."""
+        return shares_of(self.parts, False)[self.effect]
 
 
 def overlap(first: Any, second: Any) -> float:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from ...components.constants import ALPHA, CLEAR, CLUSTER_SHARE, MINOR
+from ...components.constants import ALPHA, CLEAR, CLUSTER_SHARE, MINOR, MOST
 from ...utils.typing import Array, PathLike
 from .clusters import Period, significant_periods
 from .effects import Scored
@@ -51,16 +51,35 @@ def run_term(
         if row.pvalue < 1:
             row.corrected = max(float(waves.corrected(row.test, row.weight)[0]), pvalue)
         row.interval = row.scored.interval(row.effect, row.contrast)
+    found = significant_periods(clusters, periods, pvalue, subjects_dir)
+    for period in found:
+        _look_into(period, rows)
     _inherit(rows)
     for row in rows:
         reconcile(row)
-    found = significant_periods(clusters, periods, pvalue, subjects_dir)
     for contrast in term.contrasts:
         name_causes(
             [row for row in rows if row.contrast.name == contrast.name],
             [one for one in found if one.contrast is contrast],
         )
     return Outcome(pvalue, rows, found, [one.scores() for one in windows], (waves.least, least))
+
+
+def _look_into(period: Period, rows: Sequence[Row]) -> None:
+    """Correct the waves of a significant cluster among themselves, to find what it is made of."""
+    inside = [
+        row
+        for row in rows
+        if row.region is period.region
+        and row.contrast.name == period.contrast.name
+        and not row.is_whole
+        and overlap(row, period) > 1 / 2
+    ]
+    total = sum(row.weight for row in inside)
+    for row in inside:
+        own = max(period.pvalue, row.pvalue * total / row.weight)
+        if own <= ALPHA < row.corrected and row.share > MOST:
+            row.corrected = own
 
 
 def _inherit(rows: Sequence[Row]) -> None:

@@ -54,7 +54,7 @@ def find_target(pilot: Pilot, window: Any, region: Any, subjects_dir: PathLike |
     words, span = "the whole response", ""
     if window is not None:
         whole = make_scorers(responses, {"window": window}, people, everyone)[1]
-        waves = [one for one in waves if window[0] <= one.peak_time <= window[1]]
+        waves = [one for one in waves if window[0] <= one.peak_time(one.shifts) <= window[1]]
         span = f" from {format_span(*window)}"
         words = f"the response{span}"
         if len(waves) == 1:
