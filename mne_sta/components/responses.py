@@ -276,7 +276,9 @@ class Responses:
         sketches = [np.add.reduceat(self.on_nodes(k), starts) * weights for k in range(len(self))]
         sketch = np.vstack([one / (np.linalg.norm(one) or 1) for one in sketches])
         # Started from the side of the nodes, so that the order of the people plays no part.
-        return randomized_svd(sketch, count, n_iter=2, transpose=False, random_state=0)[2].T
+        # Unless each iteration is normalised, rounding decides the weak patterns.
+        options = {"n_iter": 2, "power_iteration_normalizer": "LU", "transpose": False}
+        return randomized_svd(sketch, count, random_state=0, **options)[2].T
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,12 +1,13 @@
 """Test a term in all regions and windows at once."""
 
 from collections.abc import Sequence
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
-from ...components.constants import ALPHA, CLEAR, CLUSTER_SHARE, MINOR, MOST
+from ...components.constants import ALPHA, CLEAR, CLUSTER_SHARE, MINOR, MOST, MUCH_BETTER
 from ...utils.typing import Array, PathLike
 from .clusters import Period, significant_periods
 from .effects import Scored
@@ -17,6 +18,7 @@ from .statistics import Family, share_below, tail_shares
 from .terms import Term
 
 NO_EFFECT = {"latency": 0.0, "amplitude": 1.0}
+_ONE_FLANK = SimpleNamespace(label="the change of one flank only, which is no delay")
 
 
 class Outcome(NamedTuple):
@@ -126,16 +128,24 @@ def reconcile(row: Row) -> None:
         row.interval[1] *= row.pvalue < MINOR
     elif low <= NO_EFFECT[row.effect] <= high:
         row.corrected = max(row.corrected, _pvalue_of(row))
-    elif row.pvalue > MINOR:
-        # The fit has followed chance. Its interval is widened to that of the test.
-        linear = np.log(estimate) if row.effect == "amplitude" else estimate
-        ratio = stats.norm.isf(ALPHA / 2) / max(stats.norm.isf(row.pvalue / 2), 1e-300)
-        ends = linear + abs(linear) * np.array([-1, 1]) * (ratio if ratio < 1 / ALPHA else np.inf)
-        with np.errstate(over="ignore"):
-            row.interval[1:] = np.exp(ends) if row.effect == "amplitude" else ends
+    elif row.corrected > MINOR:
+        _widen(row)
     elif row.effect == "latency" and row.corrected <= ALPHA and not row.is_whole:
         # A delay moves the rise and the fall. A wave that is added to one of them does not.
-        row.corrected = 1.0 if row.parts.lopsidedness > CLEAR else row.corrected
+        if row.parts.lopsidedness > CLEAR:
+            row.corrected, row.accounted_by = 1.0, _ONE_FLANK
+
+
+def _widen(row: Row) -> None:
+    """Give a row the interval of its test, where its fit has followed chance."""
+    with np.errstate(divide="ignore"):
+        estimate, *ends = np.log(row.interval) if row.effect == "amplitude" else row.interval
+    ratio = stats.norm.isf(ALPHA / 2) / max(stats.norm.isf(row.pvalue / 2), 1e-300)
+    reach = abs(estimate) * ratio if ratio < 1 / ALPHA else np.inf
+    if row.pvalue > MINOR or reach > MUCH_BETTER * abs(ends[int(estimate < 0)] - estimate):
+        wider = estimate + reach * np.array([-1, 1])
+        with np.errstate(over="ignore"):
+            row.interval[1:] = np.exp(wider) if row.effect == "amplitude" else wider
 
 
 def _pvalue_of(row: Row) -> float:

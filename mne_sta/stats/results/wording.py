@@ -148,10 +148,12 @@ def describe_components(term: Any) -> list[str]:
     for contrast, rows in table.groupby("contrast", sort=False):
         is_shown = rows["window"] == WHOLE if len(term.contrasts) > 1 else rows["region"] == "all"
         lines.append(f"{contrast}:")
-        shown = rows[is_shown | (rows["pvalue_corrected"] <= ALPHA)]
-        for _, own in shown.groupby("window", sort=False):
-            lines.append(f"  {name_wave(term, next(own.itertuples())).removeprefix('the ')}")
-            lines += [f"    {describe_row(row.effect, row)}" for row in own.itertuples()]
+        by_window: dict[str, list[Any]] = {}
+        for row in rows[is_shown | (rows["pvalue_corrected"] <= ALPHA)].itertuples():
+            by_window.setdefault(row.window, []).append(row)
+        for own in by_window.values():
+            lines.append(f"  {name_wave(term, own[0]).removeprefix('the ')}")
+            lines += [f"    {describe_row(row.effect, row)}" for row in own]
     for row in term.periods.itertuples():
         which = f" ({row.contrast})" * (len(term.contrasts) > 1)
         span = f"{format_span(row.tmin, row.tmax)} {row.where}".strip()
@@ -176,8 +178,8 @@ def describe_row(effect: str, row: Any) -> str:
             f"{row.percentile_high:.1f})"
         )
     if hasattr(row, "explained") and row.pvalue_corrected <= ALPHA:
-        line += f", explains {row.explained:.0%}{_standing(row)}"
-    return line
+        line += f", explains {row.explained:.0%}"
+    return line + (_standing(row) if hasattr(row, "explained") else "")
 
 
 def describe_term(term: Any) -> list[str]:
