@@ -11,6 +11,7 @@ import mne
 import numpy as np
 import pytest
 from helpers import eeg_info, make_stc
+from scipy.spatial import KDTree
 
 import mne_sta
 from mne_sta.report.brain import brain
@@ -140,7 +141,7 @@ def test_the_brain_turns_and_shows_a_region_on_its_own_side(page, ico2, metric, 
     box = page.locator("canvas").bounding_box()
     middle = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
     inside = pixels(blue)
-    inside = inside[np.linalg.norm(inside - np.median(inside, axis=0), axis=1).argmin()]
+    inside = inside[KDTree(inside).query_ball_point(inside, 15, return_length=True).argmax()]
     page.mouse.move(*(middle + inside * box["width"] / 1000))
     assert name in page.inner_text(".sta-under")
     page.click("button:text('Left')")

@@ -64,6 +64,28 @@ def test_a_dissimilarity_of_version_2_opens():
     assert {"row": d.data[0].tolist(), "groups": d.groups, "error": d.error} == expected
 
 
+@pytest.mark.parametrize("kind", ["comparison", "model", "case"])
+def test_a_result_of_version_3_opens(kind):
+    folder = STORED.with_name("v3")
+    expected = json.loads((folder / "expected.json").read_text("utf-8"))[kind]
+    result = getattr(mne_sta, f"read_{kind}")(folder / f"{kind}.h5")
+    assert_allclose(result.scores["peak_time"][:8], expected.pop("peak_time"))
+    assert result.components["region"].tolist() == expected.pop("region")
+    weights = [one[0].data.sum() for one in result.regions.values()]
+    assert_allclose(weights, expected.pop("weights"), rtol=1e-6)
+    for column, values in expected.items():
+        assert_allclose(result.components[column], values)
+    assert "MNI" in str(result) and result.plot(show=False).axes
+
+
+def test_a_dissimilarity_of_version_3_opens_with_its_regions():
+    folder = STORED.with_name("v3")
+    expected = json.loads((folder / "expected.json").read_text("utf-8"))["dissimilarity"]
+    d = mne_sta.read_dissimilarity(folder / "dissimilarity.h5")
+    assert d.data[0].tolist() == expected["row"]
+    assert {name: one.data[0].tolist() for name, one in d.by_region.items()} == expected["regions"]
+
+
 def cached_costs(folder):
     # Whole numbers, so that their digests are the same on every platform.
     frames = list(np.arange(1.0, 25).reshape(2, 3, 4) % 7)

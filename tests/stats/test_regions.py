@@ -1,5 +1,7 @@
 """Which source's wave is later, weaker or elsewhere, against a planted truth."""
 
+from types import SimpleNamespace
+
 import mne
 import numpy as np
 import pandas as pd
@@ -9,6 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import mne_sta
+from mne_sta.stats.inference.testing import _look_into
 
 TIMES = np.arange(-10, 26) / 100
 CENTRES = {"lh": np.array([-0.052, -0.022, 0.005]), "rh": np.array([0.052, -0.02, 0.005])}
@@ -127,3 +130,25 @@ def test_the_vowels_difference_wave_is_weaker_in_autism():
     assert len(named) and named["difference"].all() and (named["ci_high"] < 1).all()
     assert len(term.periods.query("named and tmin >= 0.15 and tmax <= 0.5 and ratio < 0.8"))
     assert "topography" not in set(term.components["effect"])
+
+
+@pytest.mark.parametrize("person", [20, 22, 23])
+def test_one_patients_long_delay_is_no_loss_and_no_move(ico2, person):
+    metric = mne_sta.compute_ground_metric(ico2, hemi="lh")
+    stcs, _ = mne_sta.simulate_waves(20, src=ico2, lag={"V1": 0.045}, rng=1)
+    found = mne_sta.compare_to_controls(stcs[person], stcs[:20], metric)
+    (row,) = found.components.query("named").itertuples()
+    assert row.effect == "latency" and "occipital" in row.region
+    assert row.ci_low < 0.045 < row.ci_high
+
+
+def test_a_clusters_waves_are_corrected_among_themselves():
+    place, contrast = object(), SimpleNamespace(name="b vs a")
+    common = {"region": place, "contrast": contrast, "is_whole": False, "corrected": 0.2}
+    cause, minor, elsewhere = rows = [
+        SimpleNamespace(span=span, weight=weight, pvalue=0.01, share=share, **common)
+        for span, weight, share in [((0, 1), 3, 0.9), ((0, 1), 1, 0.1), ((2, 3), 4, 0.9)]
+    ]
+    _look_into(SimpleNamespace(span=(0, 1), pvalue=0.004, region=place, contrast=contrast), rows)
+    assert cause.corrected == pytest.approx(0.01 * 4 / 3)
+    assert minor.corrected == elsewhere.corrected == 0.2

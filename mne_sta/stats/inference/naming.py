@@ -169,6 +169,8 @@ def _left(row: Any, others: Sequence[Row]) -> float:
 def _stays(
     row: Row, named: Sequence[Row], rows: Sequence[Row], is_second_look: bool = False
 ) -> bool:
+    if any(_carries_off(one, row) for one in rows):
+        return False
     rivals = _rivals(row, named)
     # An adjusted test can owe its significance to a covariate that is itself the cause.
     is_first = all(_rank(row) < _rank(one) for one in named)
@@ -200,6 +202,22 @@ def _stays(
     if maps and row.region.where:
         return False
     return is_plain and _left(row, rivals) > (LIKELY if is_second_look else _STAYS)
+
+
+def _carries_off(delay: Row, row: Row) -> bool:
+    """Say whether one source's long delay has emptied, or filled, a window of the whole brain.
+
+    In groups that shows in people's scores. One person's cannot be held fixed.
+    """
+    is_case = len(row.contrast.shuffles.orders) == 1
+    if not is_case or row.region.where or row.effect == "latency" or delay.effect != "latency":
+        return False
+    lag, (first, last) = delay.interval[0], delay.span
+    is_long = delay.corrected <= ALPHA and abs(lag) > delay.scored.scorer.width
+    is_near = first + min(lag, 0) < row.span[1] and row.span[0] < last + max(lag, 0)
+    return bool(
+        delay.region.where and is_long and is_near and not delay.scored.scorer.responses.is_scalp
+    )
 
 
 def _not_in(rivals: Sequence[Row], meanwhile: Sequence[Row]) -> list[Row]:

@@ -131,9 +131,13 @@ def reconcile(row: Row) -> None:
     elif row.corrected > MINOR:
         _widen(row)
     elif row.effect == "latency" and row.corrected <= ALPHA and not row.is_whole:
-        # A delay moves the rise and the fall. A wave that is added to one of them does not.
-        if row.parts.lopsidedness > CLEAR:
-            row.corrected, row.accounted_by = 1.0, _ONE_FLANK
+        _require_both_flanks(row)
+
+
+def _require_both_flanks(row: Row) -> None:
+    """Tell a delay, which moves the rise and the fall, from a wave that is added to one."""
+    if row.parts.lopsidedness > CLEAR:
+        row.corrected, row.accounted_by = 1.0, _ONE_FLANK
 
 
 def _widen(row: Row) -> None:
