@@ -56,7 +56,7 @@ print(comparison)
 #
 # Waves and windows
 # -----------------
-# The waves were found in everyone's mean, without the labels, so testing them is not
+# The waves were found in the grand average, blind to the groups, so testing them is not
 # circular. Each is named by its peak. The dotted lines show that the patients' magnitudes
 # rest on more noise, which the tests take out.
 
@@ -91,9 +91,9 @@ fig = comparison.plot_wave(v1, src)
 fig = comparison.plot_wave(mt, src)
 
 # %%
-# Periods
-# -------
-# These are the stretches in which the groups differ in any way, the black bars of the time
+# Clusters
+# --------
+# ``periods`` has the stretches in which the groups differ in any way, the black bars of the time
 # courses. They also catch what none of the three effects describes, such as a wave that only
 # one group has. As in any cluster test, their limits are approximate.
 

@@ -71,4 +71,4 @@ with tempfile.TemporaryDirectory() as cache:
 print(f"Balanced accuracy: {scores.mean():.2f} (chance is 0.5)")
 
 # %%
-# :doc:`/statistics` gives the accuracy on a real cohort, beside the Euclidean one.
+# :doc:`/matrix` says where STA does better than a Euclidean distance, and where it does not.
