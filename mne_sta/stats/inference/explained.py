@@ -100,10 +100,10 @@ def _split(contrast: Contrast, waveforms: Array) -> Parts:
     changes = courses[:, 0] @ others
     changes -= np.outer(changes @ maps[0], maps[0])
 
-    topography, topography_error = _net_square(contrast, changes)
-    rest, rest_error = _net_square(contrast, others.reshape(len(others), -1))
+    topography, topography_error = net_square(contrast, changes)
+    rest, rest_error = net_square(contrast, others.reshape(len(others), -1))
     lopsidedness = _lopsidedness(contrast, others, mean)
-    amplitude = _net_square(contrast, sizes[:, None])[0]
+    amplitude = net_square(contrast, sizes[:, None])[0]
     return Parts(
         0.0, amplitude, topography, rest - topography, topography_error, rest_error, lopsidedness
     )
@@ -124,7 +124,7 @@ def _lopsidedness(contrast: Contrast, changes: Array, mean: Array) -> float:
     return float(np.max(np.sign(contrast.of_rows @ whole) * short / np.sqrt(variance + 1e-30)))
 
 
-def _net_square(contrast: Contrast, rows: Array) -> tuple[float, float]:
+def net_square(contrast: Contrast, rows: Array) -> tuple[float, float]:
     """Return the squared length of the contrast less its noise, and its standard error."""
     values = contrast.of_units(rows)
     residuals = contrast.residuals(values) * np.sqrt(contrast.shares)[:, None]

@@ -11,8 +11,12 @@ from typing import Any
 import numpy as np
 
 from ...components.constants import ALPHA, CLEAR, EDGE, LIKELY, MINOR, MUCH_BETTER, RESOLUTION
+from ...components.series import whitener
 from ...source.places import SIDES, places_of
+from ...utils.typing import Array
+from .explained import net_square
 from .rows import Row, are_apart, overlap
+from .terms import Contrast
 
 # A second cause must be more than likely, since several rows get the chance to be one.
 _STAYS = (LIKELY + CLEAR) / 2
@@ -239,18 +243,26 @@ def _is_own_map(row: Row, causes: Sequence[Row]) -> bool:
         return True
     scorer, contrast = row.scored.scorer, row.contrast
     outside = ~np.any([one.weights for one in regions], axis=0)
-    if scorer.responses.is_scalp and regions[0].hemi in SIDES:
-        # Potentials spread over all their side.
-        outside = places_of(scorer.responses.cohort.metric).sides == -SIDES[regions[0].hemi]
     maps = scorer.node_maps()
-    mean = np.abs(contrast.of_rows) @ maps
+    if scorer.responses.is_scalp and regions[0].hemi in SIDES:
+        # Potentials spread over all their side, and shift the other alike through the reference.
+        own = maps[:, places_of(scorer.responses.cohort.metric).sides == -SIDES[regions[0].hemi]]
+        own = _without_gain(contrast, own - own.sum(axis=1, keepdims=True) / max(own.shape[1], 1))
+        # People's potentials differ in a few broad patterns, which would hide any other.
+        change, error = net_square(contrast, own @ whitener(own[:, None])) if own.any() else (0, 0)
+        return bool(change > LIKELY * error)
 
-    def change(nodes: Any) -> float:
-        own, along = maps[:, nodes], mean[nodes] / (np.linalg.norm(mean[nodes]) or 1)
-        step, variances = contrast.estimate(own - np.outer(own @ along, along))
+    def change_at(nodes: Any) -> float:
+        step, variances = contrast.estimate(_without_gain(contrast, maps[:, nodes]))
         return float(step @ step - variances.sum())
 
-    return bool(change(outside) > outside.mean() * change(slice(None)) / 2)
+    return bool(change_at(outside) > outside.mean() * change_at(slice(None)) / 2)
+
+
+def _without_gain(contrast: Contrast, maps: Array) -> Array:
+    mean = np.abs(contrast.of_rows) @ maps
+    along = mean / (np.linalg.norm(mean) or 1)
+    return maps - np.outer(maps @ along, along)
 
 
 def _with_twins(named: list[Row], significant: Sequence[Row]) -> list[Row]:
