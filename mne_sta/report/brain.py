@@ -95,8 +95,8 @@ def _mesh(surfaces: list[Surface]) -> tuple[Array, Array, Array, list[int]]:
     """Set the hemispheres side by side. Return also which points are kept, and where each ends."""
     points, faces, kept, ends, start = [], [], [], [0], 0
     for one in surfaces:
-        is_dense = len(one.points) > _MOST_POINTS and one.coarse_faces is not None
-        used, own = np.unique(one.coarse_faces if is_dense else one.faces, return_inverse=True)
+        coarse = one.coarse_faces if len(one.points) > _MOST_POINTS else None
+        used, own = np.unique(one.faces if coarse is None else coarse, return_inverse=True)
         x = one.points[:, 0]
         shift = -_GAP / 2 - x.max() if one.hemi == "lh" else _GAP / 2 - x.min()
         points.append(one.points[used] + [shift, 0, 0])

@@ -67,7 +67,8 @@ def plot_finding(term: Any, anatomy: Anatomy, show: bool) -> Any:
         *place, courses, scores = part.subplots(1, len(ratios), width_ratios=ratios)
         if place:
             _draw_place(place[0], term, row, anatomy)
-        add_legend(part, *draw_courses(courses, term, row.region, row.difference, row), **_BELOW)
+        handles, labels = draw_courses(courses, term, row.region, row.difference, row)
+        add_legend(part, handles, labels, **_BELOW)
         draw_effect(scores, term, row, as_peak_time=True)
         lead = "" if row.named else "Nothing was named. The closest: "
         set_heading(part, lead + name_finding(term, row))
@@ -79,7 +80,8 @@ def plot_regions(term: Any, names: str | Sequence[str] | None, anatomy: Anatomy,
     regions = _choose(term, names)
     anatomy, width = _usable(term.pictures.space, anatomy)
     fig: Any = plt.figure(figsize=(_WIDTH, 2.5 * len(regions) + 0.4), layout="constrained")
-    ratios, legend = [*[width] * bool(width), 3], {}
+    ratios = [*[width] * bool(width), 3]
+    legend: dict[str, Any] = {}
     axes = fig.subplots(len(regions), len(ratios), width_ratios=ratios, squeeze=False)
     for (*place, ax), region in zip(axes, regions, strict=True):
         if place:
