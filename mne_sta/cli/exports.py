@@ -88,7 +88,8 @@ class Exports:
                     name, ending = region.name.removesuffix(f"-{one.hemi}"), f"-{one.hemi}.label"
                     # A label's file is ASCII, and has one line for its comment.
                     one.comment = "mne-sta"
-                    one.save(self._path("regions", name, ending, f"Label: {region.name}"))
+                    with mne.use_log_level("error"):  # it would name the scratch folder
+                        one.save(self._path("regions", name, ending, f"Label: {region.name}"))
         if weights:
             self._add_estimates("regions", "weights", "Weights", weights)
 

@@ -181,6 +181,8 @@ def _add_power(power: argparse.ArgumentParser) -> None:
         help="the waves it will test, as in compare",
         **several,
     )
+    add("--regions", metavar="REGION", help="the places it will test, as in compare", **several)
+    add("--subjects-dir", type=Path, metavar="DIR", help="FreeSurfer's folder, as in compare")
     add("--hemi", choices=("both", "lh", "rh"), default="both", help="default: both")
     add("--n-nodes", type=int, default=642, metavar="N", help="as in compare (default: 642)")
     _add_options(add, POWER_OPTIONS)

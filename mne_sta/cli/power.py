@@ -8,6 +8,7 @@ from typing import Any
 
 import matplotlib
 
+from ..components.given import check_subjects_dir
 from ..stats import PowerPlan, estimate_power
 from ..stats.analysis import check_request
 from ..stats.power.estimate import check_sizes
@@ -17,6 +18,7 @@ from .conditions import DEFAULT_FACTOR
 from .folder import open_folder
 from .outputs import check_vacant, check_writable, write_tsv
 from .parser import POWER_OPTIONS
+from .regions import parse_regions
 from .study import load_study
 from .windows import parse_windows
 
@@ -27,9 +29,10 @@ def run(args: Namespace) -> None:
     """Check everything, estimate the power, and print it."""
     options = {name: getattr(args, name) for name in (*POWER_OPTIONS, "n_jobs") if name in args}
     sizes = {name: getattr(args, name) for name in ("delay", "gain", "n_people", "power")}
-    windows = parse_windows(args.windows)
+    windows, regions = parse_windows(args.windows), parse_regions(args.regions)
     window = _window(args.window, windows)
     check_sizes(**sizes, is_paired=args.paired)
+    check_subjects_dir(args.subjects_dir)
     check_count("--seed", args.seed, least=0)
     check_request(options, windows)
     _choose_conditions(args)
@@ -47,6 +50,8 @@ def run(args: Namespace) -> None:
             paired=[entry.person for entry in study.entries] if args.paired else None,
             names=study.names,
             windows=windows,
+            regions=regions,
+            subjects_dir=args.subjects_dir,
             rng=args.seed,
             **sizes,
             **options,

@@ -7,6 +7,10 @@ from ..viz.cells import averaging
 from ..viz.places import MOST_FINDINGS, MOST_REGIONS, findings_of, is_period
 from ..viz.rows import clearest, is_magnitude, layout_of
 
+PEAK_TIME = (
+    "A person's peak time is the peak of the aligned grand average plus that person's latency. It "
+    "is not picked from their own waveform, whose highest point is more easily moved by noise."
+)
 ESTIMATED_PLACE = (
     "A place is that of the source estimate, which can lie a centimetre or more from the source: "
     "dSPM, for one, tends to put it too deep."
@@ -30,6 +34,7 @@ def of_finding(term: TermResult) -> str:
         "The curves are the mean time courses there.",
         _courses(term, [row.region for row in shown]),
         _scores(term, effects),
+        PEAK_TIME * ("latency" in effects),
         "A period's time and place were chosen for differing, which flatters its scores."
         * ("mean_amplitude" in effects),
     ]
@@ -86,8 +91,8 @@ def _courses(term: TermResult, regions: list[str]) -> str:
         )
     else:
         band = (
-            "Bands are 95% intervals of the means, windows are shaded grey, and black bars are "
-            "the significant periods."
+            "Bands are 95% intervals of the means, and windows are shaded grey. A significant "
+            "period, if there is one, has a black bar."
         )
     lifted = " Noise lifts magnitudes to the dotted resting level; the tests take that out."
     return band + lifted * any(is_magnitude(term, region) for region in regions)
@@ -109,7 +114,7 @@ def _scores(term: TermResult, effects: set[str]) -> str:
             "Amplitudes are averaged relative to each person's size."
             * (has_gains and term.pictures.sizes is not None),
             "The diamond is the model's estimate with its 95% interval, measured from the dashed "
-            "line of no effect. An arrow ends an interval that goes on.",
+            "line of no effect. An interval that runs off the plot ends in an arrow.",
         ]
     moves = "topography" in effects and term.pictures.positions is not None
     return _joined(

@@ -10,6 +10,7 @@ from ..components.region import SIDE_WORDS
 from ..stats import TermResult
 from ..stats.results.wording import WORDING, format_interval, format_span
 from ..viz.style import display_factor, display_unit
+from .captions import PEAK_TIME
 from .tables import bare_p, effect_cells, html_table, paragraph
 
 # Beyond this many rows, those that are not significant are folded away.
@@ -85,7 +86,9 @@ def regions(term: TermResult) -> str:
 
 
 def scores(term: TermResult, windows: list[str]) -> str:
-    """Return each cell's peak time and mean amplitude in these windows."""
+    """Return each cell's peak time and mean amplitude in these windows, and on their other side."""
+    pairs = term.hemispheres[["left", "right"]]
+    windows = list(dict.fromkeys([*windows, *pairs[pairs.isin(windows).any(axis=1)].stack()]))
     ch_type, rows = term.pictures.space.ch_type, []
     shown = {
         "peak_time": ("Peak time (ms)", 1000, ".1f"),
@@ -107,7 +110,8 @@ def scores(term: TermResult, windows: list[str]) -> str:
                     error = factor * np.sqrt((cell[f"{name}_sme"] ** 2).mean())
                     cells[f"SME of {title.split(' (')[0].lower()}"] = _number(error, ".2g")
             rows.append(cells)
-    note = "Mean ± standard deviation between people, not adjusted for anything."
+    note = "Mean ± standard deviation between people, not adjusted for anything. "
+    note += PEAK_TIME
     if "peak_time_sme" in term.scores:
         note += " SME is the root mean square of people's standardized measurement errors."
     return paragraph([note]) + html_table(pd.DataFrame(rows))

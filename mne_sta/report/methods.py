@@ -19,7 +19,7 @@ from ..stats import CaseComparison, GroupComparison, ModelFit, TermResult
 from ..stats.results.summary import RESEARCH_ONLY, describe_corrections
 from ..stats.results.wording import format_span, listed
 from ..viz.rows import is_magnitude
-from .captions import ESTIMATED_PLACE
+from .captions import ESTIMATED_PLACE, PEAK_TIME
 from .matrix import regional_methods
 from .references import cited_in
 from .tables import has_source_places, paragraph
@@ -150,6 +150,7 @@ def _scores(term: TermResult, is_case: bool) -> list[str]:
         "places weighted against the noise.",
         f"Latency was the lag of that match, amplitude {amplitude}"
         f"{maps * (not term.pictures.space.is_labels)}.",
+        PEAK_TIME * bool(term.scores["peak_time"].notna().any()),
         f"Standardized measurement errors (Luck et al., 2021) came from {N_RESAMPLES} bootstrap "
         "averages of each person's trials." * ("latency_sme" in term.scores),
     ]
@@ -174,15 +175,17 @@ def _tests(result: GroupComparison | ModelFit, terms: list[TermResult]) -> list[
         ]
     else:
         adjusted = result.adjusted_for
+        sizes = [f"{group} (n = {result.members.count(group)})" for group in result.groups]
         design = [
-            f"The groups were compared by {_permutations(terms[0], 'strata' in adjusted)}"
+            f"The groups, {listed(sizes)}, were compared by "
+            f"{_permutations(terms[0], 'strata' in adjusted)}"
             + (f", adjusted for {listed(adjusted)}." if adjusted else ".")
         ]
     is_current, has_maps = "frame" in terms[0].method, not terms[0].pictures.space.is_labels
     return [
         *design,
-        "Latencies and amplitudes were tested by Welch's t, permuting the residuals of the other "
-        "terms (Freedman & Lane, 1983).",
+        "Latencies and amplitudes were tested by Welch's t, two-sided, permuting the residuals of "
+        "the other terms (Freedman & Lane, 1983).",
         "Where that t was large, it was also taken with the person's scores in other waves and "
         "regions as covariates, and the greatest counted, in every permutation alike." * is_current,
         "Maps were tested by the squared distance between the means, net of noise (Chen & Qin, "
@@ -192,6 +195,8 @@ def _tests(result: GroupComparison | ModelFit, terms: list[TermResult]) -> list[
         "Regions, windows, effects, contrasts and periods were corrected together for the "
         f"family-wise error (α = {ALPHA}), by a weighted min-p test (Westfall & Young, 1993).",
         "The 95% intervals assume no equal variances, and are not corrected.",
+        "Effect sizes are the effect over the residual standard deviation (Cohen's d, or d_z "
+        "within people)." * is_current,
         *_naming(terms),
     ]
 
@@ -234,7 +239,6 @@ def _transport(term: TermResult, params: dict[str, Any]) -> list[str]:
     if space.is_labels:
         return []
     has_centres = (term.components.query("effect == 'topography'")["region"] != ALL).any()
-    were = "were" if term.method["is_focal"] else "were not"
     return [
         "Within a region, a displacement was the step between the centres of the maps' peaks"
         f"{', and those centres were tested' * is_magnitude(term, term.places[0].name)}."
@@ -244,8 +248,8 @@ def _transport(term: TermResult, params: dict[str, Any]) -> list[str]:
         f"their background, by unbalanced Sinkhorn divergences (Janati et al., 2020; "
         f"{_solver(params)}).",
         _ground(space),
-        "They were also what was tested in a window whose maps are focal (those of the whole span "
-        f"{were})." * (space.kind != SENSORS),
+        "Where a window's maps were focal, their displacement was tested in place of their "
+        "squared distance." * (space.kind != SENSORS),
         "The windows, latencies, amplitudes and periods do not rest on transport.",
     ]
 

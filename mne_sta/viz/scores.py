@@ -162,7 +162,8 @@ def _title(term: Any, row: Any) -> str:
     per = " per unit" * bool(term.contrasts[row.contrast]["numbers"])
     lines = [
         f"{name}: {estimate} {unit}{per}",
-        f"({interval}), {format_p(row.pvalue_corrected)}",
+        f"({interval})",
+        f"corrected {format_p(row.pvalue_corrected)}",
     ]
     if hasattr(row, "percentile"):
         lines.append(f"percentile {row.percentile:.1f}")

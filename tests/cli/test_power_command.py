@@ -25,9 +25,11 @@ def table(tmp_path_factory):
 def test_command_gives_what_a_script_does(table, tmp_path, capsys):
     words = ["power", str(table), *SIZES, "--condition", "first", "--reference", "control"]
     words += ["--window", "70,130ms", "--region", "O1,Oz", "O2", "--out", str(tmp_path)]
+    words += ["--regions", "back=O1,Oz,O2"]
     assert main(words) == 0
     pilot = [mne.read_evokeds(table.parent / f"s{k}-ave.fif", "first") for k in range(10)]
     options = {"window": (0.07, 0.13), "region": ["O1", "Oz", "O2"], "tmax": 0.2, "rng": 0}
+    options["regions"] = {"back": options["region"]}
     plan = mne_sta.estimate_power(pilot, None, delay=0.008, n_people=12, **options)
     assert str(plan) in capsys.readouterr().out
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "power.tsv", sep="\t"), plan.table)

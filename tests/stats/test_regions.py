@@ -1,5 +1,6 @@
 """Which source's wave is later, weaker or elsewhere, against a planted truth."""
 
+import re
 from types import SimpleNamespace
 
 import mne
@@ -60,6 +61,15 @@ def test_a_delay_of_one_source_is_named_once_with_its_place(contrast, cortex, si
     assert (table["region"] == "all").is_monotonic_decreasing
     weights, label = found.regions[row.region]
     assert label.hemi == "rh" and weights.get_peak()[0] in label.vertices
+
+
+@pytest.mark.parametrize("change", [{"lag": (0.012, 0)}, {"gain": (0.5, 1)}])
+def test_the_sides_are_compared_from_that_of_the_finding(contrast, cortex, change):
+    text, size = str(compare(contrast, cortex, **change)), r"([-+][\d.]*\d)"
+    sizes = rf"left against right: {size}.*? CI {size} to {size};.* On the right it is {size}"
+    between, low, high, right = map(float, re.search(sizes, text).groups())
+    truth = 12 if "lag" in change else -50
+    assert low < between < high and low < truth < high and abs(right) < abs(truth) / 4
 
 
 def test_right_against_left_is_a_t_test_of_each_persons_difference(contrast, cortex):

@@ -65,9 +65,10 @@ class GroupComparison(WaveFigures):
         For each estimate (``name``, ``group``) and ``window``: its ``latency`` and
         ``amplitude`` as in ``subjects``, and ``topography``, the metres from its map to
         everyone's centre. Also its ``noise``, in the units of the data, ``nave``, the
-        region's place, the ``peak_time`` in seconds and the ``mean_amplitude``. If epochs
-        were given, ``latency_sme``, ``amplitude_sme``, ``peak_time_sme`` and
-        ``mean_amplitude_sme`` are their standardized measurement errors.
+        region's place, the ``mean_amplitude``, and the ``peak_time`` in seconds: the peak of
+        the aligned grand average plus the latency. If epochs were given, ``latency_sme``,
+        ``amplitude_sme``, ``peak_time_sme`` and ``mean_amplitude_sme`` are their standardized
+        measurement errors.
     hemispheres : pandas.DataFrame
         For each wave that a ``left`` and a ``right`` region both have: the right side's
         latency effect less the left's, or its gain over the left's, with an uncorrected

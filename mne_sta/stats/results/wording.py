@@ -209,8 +209,8 @@ def _could_have_found(term: Any) -> list[str]:
         return [f"{start} less than {chance} any delay or loss."]
     each = "".join(f" for each unit of {name}" for name in words["numbers"])
     each += ", as a difference of differences" * (len(words["levels"]) > 1)
-    lacking = "".join(f", and less for any {x}" for x in kinds if least[x] is None)
-    return [f"{start} {chance} {' or '.join(found)}{each}{lacking}."]
+    lacking = "".join(f" No {x} of any size had that power." for x in kinds if least[x] is None)
+    return [f"{start} {chance} {' or '.join(found)}{each}.{lacking}"]
 
 
 def _standing(row: Any) -> str:
@@ -284,12 +284,29 @@ def _sides(term: Any, row: Any) -> list[str]:
     table = term.hemispheres
     is_own = (table["left"] == row.window) | (table["right"] == row.window)
     is_own &= (table["effect"] == row.effect) & (table["contrast"] == row.contrast)
-    sentences = []
+    rows = term.components.query("effect == @row.effect and contrast == @row.contrast")
+    rows, sentences = rows.set_index("window"), []
     for one in table[is_own].itertuples():
-        test = f"right against left, uncorrected {format_p(one.pvalue)}"
+        sides = {"right": rows.loc[one.right], "left": rows.loc[one.left]}
+        values = np.array([one.estimate, one.ci_low, one.ci_high])
+        # The side of the finding comes first.
+        first, second = sorted(sides, key=lambda side: not sides[side]["named"])
+        if first == "left":
+            values = (1 / values if row.effect == "amplitude" else -values)[[0, 2, 1]]
         verdict = "differs" if one.pvalue <= ALPHA else "was not shown to differ"
-        sentences.append(f"This change of {row.effect} {verdict} between the hemispheres ({test}).")
+        sentences.append(
+            f"This change of {row.effect} {verdict} between the hemispheres ({first} against "
+            f"{second}: {_with_interval(row.effect, values)}; uncorrected {format_p(one.pvalue)})."
+        )
+        if not sides[second]["named"]:
+            own = sides[second][["estimate", "ci_low", "ci_high"]]
+            sentences[-1] += f" On the {second} it is {_with_interval(row.effect, own)}."
     return sentences
+
+
+def _with_interval(effect: str, values: Any) -> str:
+    estimate, interval = format_interval(effect, values)
+    return f"{estimate} {WORDING[effect].unit}, 95% CI {interval}".replace(" %", "%")
 
 
 def _period(term: Any, row: Any) -> str:
