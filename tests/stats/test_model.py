@@ -147,3 +147,23 @@ def test_unlike_waves_of_real_sounds_are_not_matched_at_an_absurd_lag():
     assert (fit.pvalues <= 0.05).all()
     lags = fit.components.query("effect == 'latency' and (region == 'all' or named)")
     assert lags["estimate"].abs().max() < 0.06
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_delay_in_one_cell_is_not_named_as_the_difference_wave_that_it_makes(seed):
+    stored, rng = np.load(shared("data", "erp", "flanker.npz")), np.random.default_rng(seed)
+    names, data = stored["ch_names"].tolist(), 1e-6 * rng.permutation(stored["data"])
+    places = dict(zip(names, stored["positions"], strict=True))
+    info = mne.create_info(names, float(stored["sfreq"]), "eeg")
+    info.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"))
+    noise = data[40:120, 1] - data[40:120, 0]
+    rows = np.tile(data[:40, 0], (2, 1, 1))
+    rows[60:] = np.roll(rows[60:], 2, axis=-1)
+    rows += (noise - noise.mean(axis=0)) / 2
+    evokeds = [mne.EvokedArray(one[:, 25:], info) for one in rows]
+    table = {"id": [*range(40)] * 2, "group": [*"c" * 20, *"p" * 20] * 2}
+    table["task"] = [*"a" * 40, *"b" * 40]
+    term = fit_model(evokeds, table, "group * task", info, subject="id", **QUICK)["group:task"]
+    (row,) = term.components.query("named").itertuples()
+    assert (row.effect, row.difference) == ("latency", False)
+    assert row.estimate == pytest.approx(2 / info["sfreq"], rel=0.1)

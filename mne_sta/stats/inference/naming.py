@@ -142,10 +142,11 @@ def _is_better_view(row: Row, other: Row) -> bool:
     """Choose between a wave and a difference wave, which are two views of one interaction.
 
     Scaling a difference wave can imitate any change of one cell, so it must explain much more.
+    And the score of the true change tells people apart best, so it must be about as clear.
     """
     if row.scored.origin is None:
         return not _is_better_view(other, row)
-    return row.share > MUCH_BETTER * other.share
+    return row.share > MUCH_BETTER * other.share and MUCH_BETTER * abs(row.t) > abs(other.t)
 
 
 def _rides_on_difference(row: Row, period: Any, rows: Sequence[Row]) -> bool:

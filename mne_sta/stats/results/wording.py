@@ -273,6 +273,7 @@ def _sentence(term: Any, row: Any) -> str:
         if not wording.less:
             change, where = f"{amount} away", _comparison(words, "from that")[0]
     interval = f"{low}{unit} to {high}" if high == UNBOUNDED else f"{low} to {high}{unit}"
+    interval = UNBOUNDED if low == high == UNBOUNDED else interval
     return (
         f"{wave[0].upper() if wave.startswith('the ') else wave[0]}{wave[1:]} is {change} {where} "
         f"(95% CI {interval}; corrected {format_p(row.pvalue_corrected)})."
