@@ -226,6 +226,8 @@ def _case_tests(case: CaseComparison) -> list[str]:
         f"Each of the person's scores was set against those of {case.n_controls} controls by "
         f"{test}, one-sided for the distance of a map, with a weighted Bonferroni correction over "
         "regions, windows and effects.",
+        "The corrected p-values allow for long tails, by a t distribution fitted to how far each "
+        "control lay from the others." * ("frame" in case.findings.method),
         "If the person was much noisier than the controls, their variance was raised to match."
         * ("frame" in case.findings.method),
         "The percentiles have intervals from the noncentral t (Crawford & Garthwaite, 2002).",

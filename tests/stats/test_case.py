@@ -6,6 +6,8 @@ from scipy import stats
 
 import mne_sta
 from mne_sta import compare_to_controls
+from mne_sta.stats.inference.plain import case_model
+from mne_sta.stats.inference.single_case import _tails
 
 
 @pytest.fixture(scope="module")
@@ -57,3 +59,15 @@ def test_bad_controls_are_refused_before_any_solving(controls, cap, solved):
     with pytest.raises(TypeError, match="list of estimates"):
         compare_to_controls(controls[0], controls[1], cap)
     assert not solved
+
+
+@pytest.mark.parametrize("degrees", [3, np.inf])
+def test_the_controls_say_how_long_the_tails_are(degrees):
+    rng, truth = np.random.default_rng(0), stats.t(degrees)
+    contrast = case_model(30, {}).terms[0].contrasts[0]
+    scores = truth.rvs((4000, 31), random_state=rng)
+    limit = _tails(contrast, scores[:100]).isf(0.001)
+    gaps = (scores[:, -1] - scores[:, :-1].mean(axis=1)) / scores[:, :-1].std(axis=1, ddof=1)
+    assert (np.abs(gaps) > limit).mean() < 0.004
+    # Normal scores pay next to nothing for it.
+    assert (limit < 1.1 * stats.t.isf(0.001, 29)) == (degrees == np.inf)

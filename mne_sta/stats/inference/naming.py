@@ -174,7 +174,7 @@ def _left(row: Any, others: Sequence[Row]) -> float:
 def _stays(
     row: Row, named: Sequence[Row], rows: Sequence[Row], is_second_look: bool = False
 ) -> bool:
-    if any(_carries_off(one, row) for one in rows):
+    if any(_carries_off(one, row, rows) for one in rows):
         return False
     rivals = _rivals(row, named)
     # An adjusted test can owe its significance to a covariate that is itself the cause.
@@ -209,20 +209,22 @@ def _stays(
     return is_plain and _left(row, rivals) > (LIKELY if is_second_look else _STAYS)
 
 
-def _carries_off(delay: Row, row: Row) -> bool:
-    """Say whether one source's long delay has emptied, or filled, a window of the whole brain.
+def _carries_off(delay: Row, row: Row, rows: Sequence[Row]) -> bool:
+    """Say whether a long delay has emptied, or filled, a window whose own lag did not follow it.
 
     In groups that shows in people's scores. One person's cannot be held fixed.
     """
     is_case = len(row.contrast.shuffles.orders) == 1
-    if not is_case or row.region.where or row.effect == "latency" or delay.effect != "latency":
+    if not is_case or row.effect == "latency" or delay.effect != "latency":
         return False
     lag, (first, last) = delay.interval[0], delay.span
     is_long = delay.corrected <= ALPHA and abs(lag) > delay.scored.scorer.width
     is_near = first + min(lag, 0) < row.span[1] and row.span[0] < last + max(lag, 0)
-    return bool(
-        delay.region.where and is_long and is_near and not delay.scored.scorer.responses.is_scalp
-    )
+    own = next(x for x in rows if x.scored is row.scored and x.effect == "latency").interval[0]
+    # No one lag of the whole brain can undo the delay of one source.
+    is_part = delay.region.where and not row.region.where
+    follows = abs(own - lag) < delay.scored.scorer.width / 2 and not is_part
+    return bool(is_long and is_near and not follows and _rivals(row, [delay]))
 
 
 def _not_in(rivals: Sequence[Row], meanwhile: Sequence[Row]) -> list[Row]:

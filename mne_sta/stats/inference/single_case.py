@@ -1,12 +1,14 @@
 """One person, the last row, against controls: Crawford and Howell's t on each score."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import stats
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize
 
 from ...components.constants import EDGE, FURTHEST, KNEE, MUCH_BETTER, RESOLUTION
 from ...components.scorer import Scorer
@@ -69,26 +71,52 @@ def run_case(term: Term, windows: Sequence[Scored]) -> Outcome:
     contrast = replace(term.contrasts[0], inflation=inflation)  # type: ignore[call-arg]
     rows, scores = make_rows(windows), []
     total = sum(row.weight for row in rows)
-    firsts = {id(one.region): one.scorer for one in reversed(windows)}
+    # A long delay shows all over the scalp, whereas a part of it can match far off by chance.
+    is_scalp = windows[0].scorer.responses.is_scalp
+    keys = [id((windows[0] if is_scalp else one).region) for one in windows]
+    firsts = {key: windows[keys.index(key)].scorer for key in keys}
     starts = {key: _far_lags(scorer) for key, scorer in firsts.items()}
-    for scored in windows:
-        scorer, first, lags = scored.scorer, firsts[id(scored.region)], starts[id(scored.region)]
+    for scored, key in zip(windows, keys, strict=True):
+        scorer, first, lags = scored.scorer, firsts[key], starts[key]
         if not np.array_equal(scorer.shifts, first.shifts):
             lags = np.where(
                 scorer.cosines(lags) > scorer.cosines(scorer.shifts), lags, scorer.shifts
             )
         own = [row for row in rows if row.scored is scored]
         scores.append(scored.scores() | _measure(own, contrast, lags))
+    kinds = defaultdict(list)
     for row in rows:
-        # Only a map that is further from the controls' than theirs is odd.
-        sides = 1 if row.effect == "topography" else 2
         if np.isfinite(row.interval[0]):
-            row.pvalue = float(
-                sides * stats.t.sf(row.t if sides == 1 else abs(row.t), contrast.degrees)
-            )
-            row.corrected = min(1.0, row.pvalue * total / row.weight)
+            kinds[row.effect, bool(row.region.where), row.is_whole].append(row)
+    for alike in kinds.values():
+        tails = _tails(contrast, [row.values for row in alike])
+        for row in alike:
+            # Only a map that is further from the controls' than theirs is odd.
+            sides, t = (1, row.t) if row.effect == "topography" else (2, abs(row.t))
+            row.pvalue = float(sides * stats.t.sf(t, contrast.degrees))
+            row.corrected = min(1.0, max(row.pvalue, sides * tails.sf(t)) * total / row.weight)
     name_causes(rows, [])
     return Outcome(min(row.corrected for row in rows), rows, [], scores)
+
+
+def _tails(contrast: Contrast, scores: Sequence[Array]) -> Any:
+    """Fit a t distribution to how far each control lies from the others, in scores of one kind.
+
+    Healthy people's scores have longer tails than a normal's, and a correction for many tests
+    reaches far into them.
+    """
+    squares = np.array([contrast.residuals(values)[:-1] ** 2 for values in scores])
+    degrees, totals = contrast.degrees, squares.sum(axis=1, keepdims=True)
+    own = squares * squares.shape[1] / degrees
+    others = np.maximum(totals - own, RESOLUTION**2 * totals) / max(degrees - 1, 1)
+    seen = np.sqrt(own / np.where(others > 0, others, 1))
+    best = minimize(
+        lambda x: -stats.t.logpdf(seen, 1 / x[0], scale=x[1]).mean(),
+        [1 / max(degrees, 2), 1],
+        # Under two degrees of freedom there would be no spread to compare the person with.
+        bounds=[(1 / max(degrees, 2), 1 / 2), (RESOLUTION, None)],
+    ).x
+    return stats.t(1 / best[0], scale=best[1])
 
 
 def _far_lags(scorer: Scorer) -> Array:
@@ -145,10 +173,14 @@ def _map_distances(scored: Scored, lags: Array) -> Array:
     if scored.displacements is not None and scored.displacements.are_focal:
         # In tenths of a metre, of which the resolution is a millimetre.
         return np.sqrt(10 * np.linalg.norm(scored.points - others @ scored.points, axis=1))
-    rests = []
-    for half in scored.scorer.half_maps(lags):
+    rests, halves = [], scored.scorer.half_maps(lags)
+    for half in halves:
         usual = unit(others @ half)
         rests.append(half - (half * usual).sum(axis=1, keepdims=True) * usual)
     products = (rests[0] * rests[1]).sum(axis=1).astype(float)
+    # The maps are of length 1 with their noise, so a cleaner person's would seem the odder.
+    signals = (halves[0] * halves[1]).sum(axis=1)
+    if (common := np.median(signals[:-1])) > 0:
+        products *= common / np.maximum(signals, common)
     # The root makes the products about normal.
     return np.sqrt(np.maximum(products + np.abs(products[:-1]).mean() / 2, 0))
