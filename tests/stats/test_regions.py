@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import mne_sta
+from mne_sta.stats.inference.naming import _bent_by
 from mne_sta.stats.inference.testing import _look_into
 
 TIMES = np.arange(-10, 26) / 100
@@ -162,3 +163,25 @@ def test_a_clusters_waves_are_corrected_among_themselves():
     _look_into(SimpleNamespace(span=(0, 1), pvalue=0.004, region=place, contrast=contrast), rows)
     assert cause.corrected == pytest.approx(0.01 * 4 / 3)
     assert minor.corrected == elsewhere.corrected == 0.2
+
+
+@pytest.mark.parametrize(
+    ("share", "span", "t", "is_bent"),
+    [
+        (0.01, (0.16, 0.23), 4, True),  # next to nothing, beside a change
+        (0.01, (0.4, 0.6), 12, False),
+        (0.5, (0.1, 0.2), 12, True),  # within a much clearer change
+        (0.5, (0.1, 0.2), 6, False),
+        (0.5, (0.16, 0.23), 12, False),
+    ],
+)
+def test_a_delay_gives_way_to_a_larger_change_that_bends_its_wave(share, span, t, is_bent):
+    place = SimpleNamespace(centre=np.zeros(3), hemi="both")
+    contrast = SimpleNamespace(shuffles=SimpleNamespace(orders=range(99)), t=lambda scores: scores)
+    common = {"region": place, "contrast": contrast}
+    scored = SimpleNamespace(scorer=SimpleNamespace(width=0.02))
+    delay = SimpleNamespace(
+        effect="latency", span=(0.09, 0.15), t=-5, share=share, scored=scored, **common
+    )
+    period = SimpleNamespace(span=span, undone=t, **common)
+    assert (_bent_by(delay, [delay], [period]) is period) == is_bent

@@ -10,7 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from ...components.constants import ALPHA, CLEAR, EDGE, LIKELY, MINOR, MUCH_BETTER, RESOLUTION
+from ...components.constants import (
+    ALPHA,
+    CLEAR,
+    EDGE,
+    LIKELY,
+    MINOR,
+    MUCH_BETTER,
+    NEGLIGIBLE,
+    RESOLUTION,
+)
 from ...components.series import whitener
 from ...source.places import SIDES, places_of
 from ...utils.typing import Array
@@ -46,6 +55,9 @@ def name_causes(rows: Sequence[Row], periods: Sequence[Any]) -> None:
     for row in sorted((row for row in significant if row not in (*shapes, *named)), key=_rank):
         if row.region.where and not _rivals(row, named) and _stays(row, named, rows):
             named.append(row)
+    apart = [one for one in periods if not any(_covers(row, one) for row in named)]
+    shapes |= {row: one for row in named if (one := _bent_by(row, named, apart))}
+    named = [row for row in named if row not in shapes]
     for row in named:
         row.is_named = True
     for period in periods:
@@ -56,7 +68,8 @@ def name_causes(rows: Sequence[Row], periods: Sequence[Any]) -> None:
         if row in shapes:
             row.accounted_by = shapes[row]
         elif not row.is_named:
-            row.accounted_by = min(_rivals(row, named) or named, key=lambda x: _left(row, [x]))
+            causes = _rivals(row, named) or named or list(shapes.values())
+            row.accounted_by = min(causes, key=lambda one: _left(row, [one]))
     _name_lone_wave(rows)
 
 
@@ -214,8 +227,7 @@ def _carries_off(delay: Row, row: Row, rows: Sequence[Row]) -> bool:
 
     In groups that shows in people's scores. One person's cannot be held fixed.
     """
-    is_case = len(row.contrast.shuffles.orders) == 1
-    if not is_case or row.effect == "latency" or delay.effect != "latency":
+    if not _is_case(row) or row.effect == "latency" or delay.effect != "latency":
         return False
     lag, (first, last) = delay.interval[0], delay.span
     is_long = delay.corrected <= ALPHA and abs(lag) > delay.scored.scorer.width
@@ -289,6 +301,27 @@ def _is_outweighed(row: Row, period: Any) -> bool:
     rest = parts.rest - LIKELY * parts.rest_error
     # In the whole span, the rest may be what a change of single waves leaves.
     return not row.is_whole and rest > 0 and own < MINOR * (own + rest) or _is_all_shape(row, rest)
+
+
+def _bent_by(row: Row, named: Sequence[Row], periods: Sequence[Any]) -> Any:
+    """Return the larger change, in or beside a wave, that has only bent the wave's match.
+
+    That moves everyone's lag alike, so holding people's scores fixed does not remove it.
+    """
+    if row.effect != "latency" or _is_case(row):
+        return None
+    (start, stop), reach = row.span, row.scored.scorer.width
+    for one in *(one for one in named if one.effect == "amplitude"), *periods:
+        is_near = start - reach < one.span[1] and one.span[0] < stop + reach
+        if is_near and not are_apart(row.region, one.region):
+            is_clearer = one in periods and one.contrast.t(one.undone) > MUCH_BETTER * abs(row.t)
+            if row.share < NEGLIGIBLE or (is_clearer and overlap(row, one) > 0):
+                return one
+    return None
+
+
+def _is_case(row: Row) -> bool:
+    return len(row.contrast.shuffles.orders) == 1
 
 
 def _is_all_shape(row: Row, rest: float) -> bool:
