@@ -9,6 +9,9 @@ INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 demo: $(VENV)/.has-package
 	$(BIN)/mne-sta demo --auditory --out demo-report --overwrite
 
+# Two workers that each start a thread for every core only get in each other's way.
+test: export OMP_NUM_THREADS = 1
+test: export OPENBLAS_NUM_THREADS = 1
 test: $(VENV)/.has-test
 	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist loadgroup
 

@@ -171,7 +171,7 @@ def test_format_1_says_that_it_holds_no_components():
 def test_sources_get_brains_and_barycenters(comparison, ico2):
     barycenters = {"control": comparison.group_mean("control")}
     text = text_of(add(comparison, ico2, barycenters=barycenters, section="Study"))
-    assert "Maps around the peak" in text and "Each group" in text and "maps are focal" in text
+    assert "Maps around the peak" in text and "Each group" in text and "maps were focal" in text
     assert "fsaverage template" in text and "Lee DD" in text and "Desikan RS" in text
     assert "that of the source estimate" in text
 

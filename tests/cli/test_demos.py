@@ -21,7 +21,7 @@ def test_the_clinical_demo_names_both_effects_and_nothing_else(tmp_path):
 def test_the_auditory_demo_names_the_delay_on_the_right_and_nothing_else(capsys):
     assert main(["demo", "--auditory", "--n-per-group", "8"]) == 0
     finding = capsys.readouterr().out.split("\n\n")[1]
-    (sentence,) = (line for line in finding.splitlines() if "corrected p" in line and "CI" in line)
+    (sentence,) = (line for line in finding.splitlines() if "; corrected p" in line)
     peak, delay = re.match(
         r"The wave at (\d+) ms in .*right .* is (\S+) ms later", sentence
     ).groups()
