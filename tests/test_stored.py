@@ -46,11 +46,15 @@ def test_a_comparison_of_version_1_says_that_it_holds_no_components():
     assert comparison.components.empty and "holds no components" in str(comparison)
 
 
+def stored_result(version, kind):
+    folder = STORED.with_name(version)
+    expected = json.loads((folder / "expected.json").read_text("utf-8"))[kind]
+    return getattr(mne_sta, f"read_{kind}")(folder / f"{kind}.h5"), expected
+
+
 @pytest.mark.parametrize("kind", ["comparison", "model", "case"])
 def test_a_result_of_version_2_opens(kind):
-    folder = STORED.with_name("v2")
-    expected = json.loads((folder / "expected.json").read_text("utf-8"))[kind]
-    result = getattr(mne_sta, f"read_{kind}")(folder / f"{kind}.h5")
+    result, expected = stored_result("v2", kind)
     assert_allclose(result.scores["latency"][:8], expected.pop("latency"))
     for column, values in expected.items():
         assert_allclose(result.components[column], values)
@@ -58,17 +62,13 @@ def test_a_result_of_version_2_opens(kind):
 
 
 def test_a_dissimilarity_of_version_2_opens():
-    folder = STORED.with_name("v2")
-    expected = json.loads((folder / "expected.json").read_text("utf-8"))["dissimilarity"]
-    d = mne_sta.read_dissimilarity(folder / "dissimilarity.h5")
+    d, expected = stored_result("v2", "dissimilarity")
     assert {"row": d.data[0].tolist(), "groups": d.groups, "error": d.error} == expected
 
 
 @pytest.mark.parametrize("kind", ["comparison", "model", "case"])
 def test_a_result_of_version_3_opens(kind):
-    folder = STORED.with_name("v3")
-    expected = json.loads((folder / "expected.json").read_text("utf-8"))[kind]
-    result = getattr(mne_sta, f"read_{kind}")(folder / f"{kind}.h5")
+    result, expected = stored_result("v3", kind)
     assert_allclose(result.scores["peak_time"][:8], expected.pop("peak_time"))
     assert result.components["region"].tolist() == expected.pop("region")
     weights = [one[0].data.sum() for one in result.regions.values()]
@@ -79,9 +79,7 @@ def test_a_result_of_version_3_opens(kind):
 
 
 def test_a_dissimilarity_of_version_3_opens_with_its_regions():
-    folder = STORED.with_name("v3")
-    expected = json.loads((folder / "expected.json").read_text("utf-8"))["dissimilarity"]
-    d = mne_sta.read_dissimilarity(folder / "dissimilarity.h5")
+    d, expected = stored_result("v3", "dissimilarity")
     assert d.data[0].tolist() == expected["row"]
     assert {name: one.data[0].tolist() for name, one in d.by_region.items()} == expected["regions"]
 

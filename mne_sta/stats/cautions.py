@@ -43,7 +43,7 @@ def least_pvalue_of(term: Term) -> float:
     shares = []
     for contrast in term.contrasts:
         shuffles, weights = contrast.shuffles, contrast.weights
-        if len(shuffles.orders) == 1:  # a test by a formula has no floor
+        if shuffles.are_absent:  # a test by a formula has no floor
             return 0.0
         matches = shuffles.of_weights(weights) @ weights if shuffles.exact else np.ones(1)
         shares.append(np.sum(np.abs(matches) > (1 - 1e-9) * matches[0]) / len(shuffles.orders))

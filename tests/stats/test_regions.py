@@ -177,7 +177,7 @@ def test_a_clusters_waves_are_corrected_among_themselves():
 )
 def test_a_delay_gives_way_to_a_larger_change_that_bends_its_wave(share, span, t, is_bent):
     place = SimpleNamespace(centre=np.zeros(3), hemi="both")
-    contrast = SimpleNamespace(shuffles=SimpleNamespace(orders=range(99)), t=lambda scores: scores)
+    contrast = SimpleNamespace(shuffles=SimpleNamespace(are_absent=False), t=lambda scores: scores)
     common = {"region": place, "contrast": contrast}
     scored = SimpleNamespace(scorer=SimpleNamespace(width=0.02))
     delay = SimpleNamespace(

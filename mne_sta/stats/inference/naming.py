@@ -227,7 +227,7 @@ def _carries_off(delay: Row, row: Row, rows: Sequence[Row]) -> bool:
 
     In groups that shows in people's scores. One person's cannot be held fixed.
     """
-    if not _is_case(row) or row.effect == "latency" or delay.effect != "latency":
+    if not row.contrast.shuffles.are_absent or row.effect == "latency" or delay.effect != "latency":
         return False
     lag, (first, last) = delay.interval[0], delay.span
     is_long = delay.corrected <= ALPHA and abs(lag) > delay.scored.scorer.width
@@ -308,7 +308,7 @@ def _bent_by(row: Row, named: Sequence[Row], periods: Sequence[Any]) -> Any:
 
     That moves everyone's lag alike, so holding people's scores fixed does not remove it.
     """
-    if row.effect != "latency" or _is_case(row):
+    if row.effect != "latency" or row.contrast.shuffles.are_absent:
         return None
     (start, stop), reach = row.span, row.scored.scorer.width
     for one in *(one for one in named if one.effect == "amplitude"), *periods:
@@ -318,10 +318,6 @@ def _bent_by(row: Row, named: Sequence[Row], periods: Sequence[Any]) -> Any:
             if row.share < NEGLIGIBLE or (is_clearer and overlap(row, one) > 0):
                 return one
     return None
-
-
-def _is_case(row: Row) -> bool:
-    return len(row.contrast.shuffles.orders) == 1
 
 
 def _is_all_shape(row: Row, rest: float) -> bool:

@@ -21,6 +21,11 @@ class Shuffles(NamedTuple):
     exact: bool
     signs: Array | None = None
 
+    @property
+    def are_absent(self) -> bool:
+        """Whether the test is by a formula, as a single case's is."""
+        return len(self.orders) == 1
+
     def of_weights(self, weights: Array, part: slice = slice(None)) -> Array:
         """Return the weights in each arrangement."""
         moved = weights[self.orders[part]]
