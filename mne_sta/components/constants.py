@@ -23,9 +23,12 @@ RESOLUTION = 0.01
 # How the risk of a false finding is shared out
 
 # People differ more in amplitude than in timing or place, so it is the hardest to show.
-EFFECT_SHARES = {"latency": 0.27, "amplitude": 0.58, "topography": 0.15}
+EFFECT_SHARES = {"latency": 0.2, "amplitude": 0.7, "topography": 0.1}
 # With this share, clusters over time lose little to a cluster test that has all of the risk.
-CLUSTER_SHARE = 0.4
+CLUSTER_SHARE = 0.3
+# What the regions' waves get for each share of the whole brain's. A change of one source is the
+# harder to show, since one that all share is averaged over them.
+REGION_ODDS = 3.0
 
 # The data that are scored
 

@@ -1,6 +1,7 @@
 """The sources, or groups of sensors, that respond. They are found blind to the groups."""
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -25,6 +26,12 @@ from .region import Region, core_of, describe_regions
 from .responses import Responses
 
 _MOST_FRAMES, _FRAMES_EACH, _MOST_BINS = 1200, 16, 50
+
+
+class _Source(NamedTuple):
+    map: Array
+    # Its mean over people at each of the busy times, of length 1.
+    course: Array
 
 
 def find_regions(
@@ -80,7 +87,7 @@ def _sources(responses: Responses, places: Places, rows: Array) -> list[Array]:
     blur = np.exp(-np.minimum((gaps * SPREAD / (SCATTER * spread)) ** 2 / 2, 30))
     blur /= blur.sum(axis=0)
     factor = -(-len(responses.times) // _MOST_BINS)
-    frames = _busiest(responses, rows, factor)
+    frames, moments = _busiest(responses, rows, factor)
     if not frames.any():
         return []
     frames = np.maximum(frames @ blur, 0)
@@ -88,27 +95,31 @@ def _sources(responses: Responses, places: Places, rows: Array) -> list[Array]:
         warnings.simplefilter("ignore", ConvergenceWarning)
         count = min(MOST_SOURCES, *frames.shape)
         model = NMF(count, init="nndsvd", max_iter=40, tol=1e-3, random_state=0)
-        sizes = np.linalg.norm(model.fit_transform(frames), axis=0)
-    maps = [one for one in model.components_ * sizes[:, None] if one.any()]
+        levels = model.fit_transform(frames)
+    maps = model.components_ * np.linalg.norm(levels, axis=0)[:, None]
+    courses = series.unit(np.array([np.bincount(moments, one) for one in levels.T]))
 
-    sources: list[Array] = []
-    for one in sorted(maps, key=lambda one: -one.max()):
+    sources: list[_Source] = []
+    for k in np.argsort(-maps.max(axis=1), kind="stable"):
         # A map that is not compact holds noise, or what is one person's own.
-        near = gaps[one.argmax()] < MOST * 2 * spread
-        if (one**2) @ near < (one**2).sum() / 2:
+        near = gaps[maps[k].argmax()] < MOST * 2 * spread
+        if not (maps[k] ** 2) @ near > (maps[k] ** 2).sum() / 2:
             continue
-        one = one * near
-        twins = [k for k, other in enumerate(sources) if _are_one(one, other, places, spread)]
-        if twins:
-            sources[twins[0]] = np.hypot(sources[twins[0]], one)
-        else:
+        one = _Source(maps[k] * near, courses[k])
+        twin = next((other for other in sources if _are_one(one, other, places, spread)), None)
+        if twin is None:
             sources.append(one)
-    weights = [np.maximum(one / one.max() - MINOR, 0) / (1 - MINOR) for one in sources]
+        else:
+            np.hypot(twin.map, one.map, out=twin.map)
+    weights = [np.maximum(one.map / one.map.max() - MINOR, 0) / (1 - MINOR) for one in sources]
     return _distinct(responses, rows, weights, gaps, factor) if weights else []
 
 
-def _busiest(responses: Responses, rows: Array, factor: int) -> Array:
-    """Return each person's frames at the times of most activity, with all people of one size."""
+def _busiest(responses: Responses, rows: Array, factor: int) -> tuple[Array, Array]:
+    """Return each person's frames at the times of most activity, and which time each is from.
+
+    All people are of one size.
+    """
     activity = series.binned(
         (np.maximum(responses.mean, 0) ** 2).sum(axis=1)[None, :, None], factor
     )
@@ -120,15 +131,18 @@ def _busiest(responses: Responses, rows: Array, factor: int) -> Array:
     stacked = np.vstack(frames)
     # Sorted by content, so that the order of the people plays no part.
     order = np.argsort(stacked @ np.cos(np.arange(stacked.shape[1])), kind="stable")
-    return stacked[order[:: -(-len(order) // _MOST_FRAMES)]]
+    kept = order[:: -(-len(order) // _MOST_FRAMES)]
+    return stacked[kept], kept % len(busy)
 
 
-def _are_one(first: Array, second: Array, places: Places, spread: float) -> bool:
-    """Say whether two maps are one source, as it lies in different people."""
-    cores = [core_of(one) / core_of(one).sum() for one in (first, second)]
+def _are_one(first: _Source, second: _Source, places: Places, spread: float) -> bool:
+    """Say whether two maps are one source as it lies in different people: near, and in step."""
+    cores = [core_of(one.map) / core_of(one.map).sum() for one in (first, second)]
     sides = [core @ places.sides for core in cores]
     gap = np.linalg.norm((cores[0] - cores[1]) @ places.positions)
-    return bool(gap < spread and sides[0] * sides[1] > -MINOR)
+    return bool(
+        gap < spread and sides[0] * sides[1] > -MINOR and first.course @ second.course > MOST
+    )
 
 
 def _distinct(

@@ -8,17 +8,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from scipy.ndimage import gaussian_filter1d
-from scipy.optimize import nnls
 from sklearn.utils.extmath import randomized_svd
 
 from ..cohort.frames import Cohort
 from ..utils.typing import Array
 from . import series
 from .constants import (
-    EDGE,
     LEAST_BASELINE,
     MINOR,
-    MOST,
     MOST_PATTERNS,
     MOST_SOURCES,
     MUCH_BETTER,
@@ -26,6 +23,7 @@ from .constants import (
     SMOOTHING,
     SPREAD,
 )
+from .leakage import course_shares, level_maps
 from .region import Region, whole_region
 
 _MOST_SKETCHED = 4000
@@ -107,9 +105,11 @@ class Responses:
         if len(found) > 1 and not keeps_signs:
             courses = np.concatenate([one.views[0] for one in found], axis=2)
             for k, one in enumerate(found):
-                shares = _leakage(courses, k)
+                shares = course_shares(courses, k)
                 one.views[0] -= courses @ shares[:, None]
                 one.leaks.extend((found[j], shares[j]) for j in np.flatnonzero(shares))
+                if not one.region.is_given:  # the user's may be two views of one source
+                    level_maps(one._data, courses, k, regions)
         return found
 
     def reader(self) -> Callable[[Cohort], "Responses"]:
@@ -329,23 +329,6 @@ def _read_like(is_power: bool, unit: float, known: dict[str, Array], cohort: Coh
     responses = Responses(cohort, is_power, unit)
     vars(responses).update(known)
     return responses
-
-
-def _leakage(courses: Array, region: int) -> Array:
-    """Return the share of each region's power that shows in this one.
-
-    It is measured while they respond and this one does not, so sources that only ever
-    respond together take nothing from each other.
-    """
-    mean = series.unit(courses).mean(axis=0)
-    mean /= np.maximum(mean.max(axis=0), 1e-30)
-    is_active = (mean[:, [region]] < (MINOR + EDGE) / 2) & (mean > MOST)
-    times, others = is_active.any(axis=1), is_active.any(axis=0)
-    shares = np.zeros(courses.shape[2], np.float32)
-    if others.any():
-        data = series.unit(courses)[:, times].reshape(-1, courses.shape[2]).astype(float)
-        shares[others] = nnls(data[:, others], data[:, region])[0]
-    return shares
 
 
 def _blur(distances: Array) -> Array:

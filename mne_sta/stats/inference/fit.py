@@ -11,6 +11,7 @@ from ...components.constants import (
     FURTHEST,
     KNEE,
     LAG_SPREAD,
+    LIKELY,
     MOST_RATIO,
     MUCH_BETTER,
     NEGLIGIBLE,
@@ -142,11 +143,13 @@ def fit_gains(columns: Array, gains: Array, exponent: int) -> Array:
 def gain_link(gains: Array, exponent: int) -> Array:
     """Return gains on the scale on which they are compared.
 
-    Squares have a long tail, so theirs is like a logarithm, but linear where noise could take
-    a gain to zero.
+    Squares have a long tail, so theirs is like a logarithm. Where it bends, noise reads as a
+    loss, so it is linear well beyond what noise reaches: and only noise makes a power negative.
     """
     gains = gains / np.maximum(np.abs(gains).mean(axis=0), 1e-300)
-    return gains if exponent == 1 else np.arcsinh(gains / KNEE)
+    if exponent == 1:
+        return gains
+    return np.arcsinh(gains / np.maximum(KNEE, -LIKELY * gains.min(axis=0)))
 
 
 def log_ratio(contrast: Contrast, fit: Fit, sizes: Array, exponent: int) -> Array:

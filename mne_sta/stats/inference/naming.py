@@ -55,13 +55,13 @@ def name_causes(rows: Sequence[Row], periods: Sequence[Any]) -> None:
     for row in sorted((row for row in significant if row not in (*shapes, *named)), key=_rank):
         if row.region.where and not _rivals(row, named) and _stays(row, named, rows):
             named.append(row)
-    apart = [one for one in periods if not any(_covers(row, one) for row in named)]
+    apart = [one for one in periods if not _causes(one, named)]
     shapes |= {row: one for row in named if (one := _bent_by(row, named, apart))}
     named = [row for row in named if row not in shapes]
     for row in named:
         row.is_named = True
     for period in periods:
-        causes = [row for row in named if _covers(row, period) and period not in shapes.values()]
+        causes = [] if period in shapes.values() else _causes(period, named)
         period.accounted_by = max(causes, key=lambda row: overlap(row, period), default=None)
         period.is_named = not causes
     for row in significant:
@@ -110,20 +110,27 @@ def _own_and_shared(row: Row, wide: Row, rows: Sequence[Row]) -> tuple[float, fl
     return np.sign(row.t) * contrast.t(row.undone - shared), np.sign(row.t) * contrast.t(shared)
 
 
+def _is_shared(row: Row, wide: Row, rows: Sequence[Row]) -> bool:
+    """Say whether the rest of a wider row likely has the effect too, and more so than not.
+
+    In doubt the narrower claim is made, which is true either way.
+    """
+    own, shared = _own_and_shared(row, wide, rows)
+    return shared > max(own, LIKELY)
+
+
 def _right_size(row: Row, waiting: Sequence[Row], rows: Sequence[Row]) -> Row:
     """Return the row itself, or a wider or narrower one that tells better how far it reaches."""
     for part in waiting:
-        if _contains(row, part):
-            own, shared = _own_and_shared(part, row, rows)
-            if own > max(LIKELY, shared):
-                return _right_size(part, [one for one in waiting if one is not row], rows)
+        if _contains(row, part) and not _is_shared(part, row, rows):
+            return _right_size(part, [one for one in waiting if one is not row], rows)
     return _widest(row, waiting, rows)
 
 
 def _widest(row: Row, waiting: Sequence[Row], rows: Sequence[Row]) -> Row:
-    """Return the widest significant row, if the rest of that shares the effect more than not."""
+    """Return the widest significant row whose rest shares the effect."""
     for wide in waiting:
-        if _contains(wide, row) and np.less(*_own_and_shared(row, wide, rows)):
+        if _contains(wide, row) and _is_shared(row, wide, rows):
             return _widest(wide, waiting, rows)
     return row
 
@@ -192,7 +199,7 @@ def _stays(
     rivals = _rivals(row, named)
     # An adjusted test can owe its significance to a covariate that is itself the cause.
     is_first = all(_rank(row) < _rank(one) for one in named)
-    is_plain = is_first or np.sign(row.t) * row.contrast.t(row.undone) > _STAYS
+    is_plain = is_first or np.sign(row.t) * row.contrast.t(row.undone) > CLEAR
     if not rivals:
         return is_plain or row.twin in named
     for one in list(rivals):
@@ -287,7 +294,7 @@ def _with_twins(named: list[Row], significant: Sequence[Row]) -> list[Row]:
         pair = next(([x, x.twin] for x in parts if x.twin in parts), None)
         if not pair or pair[0].scored.scorer.responses.is_scalp:
             continue
-        if all(_left(one, pair) < _STAYS for one in (row, *parts) if one not in pair):
+        if all(_left(one, pair) < _STAYS for one in parts if one not in pair):
             named = list(dict.fromkeys([*(one for one in named if one is not row), *pair]))
     return named
 
@@ -324,11 +331,16 @@ def _is_all_shape(row: Row, rest: float) -> bool:
     return row.is_whole and rest > 0 and sum(row.parts[:3]) < MINOR * (sum(row.parts[:3]) + rest)
 
 
-def _covers(row: Row, period: Any) -> bool:
-    if overlap(row, period) <= 0 or are_apart(row.region, period.region):
-        return False
-    is_there = row.region.hemi in ("both", period.place.hemi)
-    return (is_there and overlap(row, period) > 1 / 2) or _left(period, [row]) < _STAYS
+def _causes(period: Any, named: Sequence[Row]) -> list[Row]:
+    """Return the named rows that account for a period, each on its own or all together."""
+    near = [x for x in named if overlap(x, period) > 0 and not are_apart(x.region, period.region)]
+    alone = [
+        row
+        for row in near
+        if (row.region.hemi in ("both", period.place.hemi) and overlap(row, period) > 1 / 2)
+        or _left(period, [row]) < _STAYS
+    ]
+    return near if len(near) > 1 and not alone and _left(period, near) < _STAYS else alone
 
 
 def _name_lone_wave(rows: Sequence[Row]) -> None:

@@ -7,7 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ...components.constants import EFFECT_SHARES, LIKELY, MINOR, MOST, RESOLUTION, SPREAD
+from ...components.constants import (
+    EFFECT_SHARES,
+    LIKELY,
+    MINOR,
+    MOST,
+    REGION_ODDS,
+    RESOLUTION,
+    SPREAD,
+)
 from ...components.far_lags import FarLags
 from ...components.region import Region, pair_regions
 from ...components.windows import WHOLE
@@ -120,26 +128,34 @@ def make_rows(windows: Sequence[Scored]) -> list[Row]:
 def window_shares(windows: Sequence[Scored]) -> Array:
     """Share the risk out: between all nodes and the regions, whole spans and waves.
 
-    Stronger waves get more than weak ones, and a whole span as much as its waves, or in a
-    region half of that. Difference waves get as much as the waves that they are made of.
+    A disease changes a source, so a region's share follows its amplitude, and not how many waves
+    it has. Within it, stronger waves get more, and the whole span half as much as its waves;
+    that of all nodes as much. Difference waves get as much as the waves that they are made of.
     """
     shares = np.zeros(len(windows))
     keys = [(one.origin is not None, bool(one.region.where)) for one in windows]
+    places = np.array([id(one.region) for one in windows])
+    is_wave = np.array([one.window.name != WHOLE for one in windows])
+    scorers = [one.scorer for one in windows]
+    sizes = np.array([one.energy ** (1 / one.responses.exponent) + 1e-30 for one in scorers])
     for key in set(keys):
-        own = [k for k, other in enumerate(keys) if other == key]
-        places = np.array([id(windows[k].region) for k in own])
-        is_whole = np.array([windows[k].window.name == WHOLE for k in own])
-        is_leaf = ~is_whole | ((places == places[:, None]).sum(axis=1) == 1)
-        scorers = [windows[k].scorer for k in own]
-        sizes = is_leaf * np.array(
-            [x.energy ** (1 / x.responses.exponent) + 1e-30 for x in scorers]
-        )
-        found = MOST * sizes / sizes.sum() + MINOR * is_leaf / is_leaf.sum()
-        found += ~is_leaf * ((places == places[:, None]) @ found) / (1 + key[1])
+        is_kind = np.array([other == key for other in keys])
+        regions = [is_kind & (places == place) for place in dict.fromkeys(places[is_kind])]
+        leaves = [own & is_wave if (own & is_wave).any() else own for own in regions]
+        totals = _by_size(np.sqrt([sizes[own].max() for own in leaves]))
+        for own, leaf, total in zip(regions, leaves, totals, strict=True):
+            shares[own] = 1 / (1 + key[1])
+            shares[leaf] = _by_size(sizes[leaf])
+            shares[own] *= total / shares[own].sum()
         # The quarters of a scalp all see the same sources, so each tells little that is new.
-        is_broad = scorers[0].responses.is_scalp and not windows[own[0]].region.is_given
-        shares[own] = found / found.sum() * ((MINOR if is_broad else 2) if key[1] else 1)
+        first = windows[is_kind.argmax()]
+        is_broad = first.scorer.responses.is_scalp and not first.region.is_given
+        shares[is_kind] *= (MINOR if is_broad else REGION_ODDS) if key[1] else 1
     return shares / shares.sum()
+
+
+def _by_size(sizes: Array) -> Array:
+    return MOST * sizes / sizes.sum() + MINOR / len(sizes)
 
 
 def run_tests(rows: Sequence[Row]) -> None:

@@ -162,7 +162,7 @@ def _pvalue_of(row: Row) -> float:
 
 
 def cluster_tests(term: Term, windows: Sequence[Scored]) -> list[tuple[Clusters, float]]:
-    """Return the tests over time with their weights: half for all nodes, half for the regions."""
+    """Return the tests over time with their weights. The regions share that of one test."""
     by_region: dict[int, list[Scored]] = {}
     for one in windows:
         if one.origin is None:
@@ -170,7 +170,7 @@ def cluster_tests(term: Term, windows: Sequence[Scored]) -> list[tuple[Clusters,
     tests = []
     for own in by_region.values():
         undone = [Undone(one.window, one.all_lags, one.gains) for one in own[1:] or own]
-        weight = 1 / (len(by_region) - 1) if own[0].region.where else 1 / 2
+        weight = 1 / (len(by_region) - 1) if own[0].region.where else 1
         found = find_clusters(own[0].scorer.responses, undone, term.contrasts)
         tests += [(test, weight) for test in found]
     return tests
