@@ -1,5 +1,7 @@
 """False findings in studies with no effect, drawn at random over designs, sizes, noise and data."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from common import print_table, pvalue_of, repeat, start, study_parser
@@ -23,7 +25,6 @@ DESIGNS = {
     "Missing cells": ("group * task", "ab", ["group", "task", "group:task"]),
 }
 BANDS = {"3 to 5": (3, 5), "6 to 11": (6, 11), "12 to 24": (12, 24), "25 to 60": (25, 60)}
-MEG_SHARE = 0.1
 
 
 def draw_table(design, rng):
@@ -51,7 +52,7 @@ def draw_table(design, rng):
     return table.reset_index(drop=True), sizes[: 1 + has_groups].min()
 
 
-def draw_eeg(table, rng):
+def draw_eeg(table, rng, on_sources=False):
     pool = read_pool("flanker")
     order = rng.permutation(len(pool.responses))
     people = pool.responses[order[table["id"]]]
@@ -59,7 +60,8 @@ def draw_eeg(table, rng):
     # A person's one row holds its own noise already. Several rows need noise that differs.
     added = np.sqrt(table["noise"].to_numpy() ** 2 - table["id"].is_unique)[:, None, None]
     noise = pool.noise[rng.integers(len(pool.noise), size=(2, len(data)))]
-    return pool.estimates(data + added * (noise[0] - noise[1]) / 2), pool.metric()
+    data += added * (noise[0] - noise[1]) / 2
+    return pool.estimates(data, on_sources=on_sources), pool.metric(on_sources)
 
 
 def draw_meg(table, rng):
@@ -72,11 +74,19 @@ def draw_meg(table, rng):
     return estimates, geometry(kind)[0]
 
 
+DATA = {
+    "Real EEG": (0.75, draw_eeg),
+    "Magnitudes of real EEG": (0.15, partial(draw_eeg, on_sources=True)),
+    "Planted MEG": (0.1, draw_meg),
+}
+
+
 def study(_, seed):
     rng = start(3, seed)
-    design, is_meg = list(DESIGNS)[seed % len(DESIGNS)], rng.random() < MEG_SHARE
+    design = list(DESIGNS)[seed % len(DESIGNS)]
+    data = rng.choice(list(DATA), p=[share for share, _ in DATA.values()])
     (formula, _, terms), (table, least) = DESIGNS[design], draw_table(design, rng)
-    estimates, metric = (draw_meg if is_meg else draw_eeg)(table, rng)
+    estimates, metric = DATA[data][1](table, rng)
     # One term of each study is tested, so that the counts are independent.
     term, names = rng.choice(terms), [*map(str, range(len(table)))]
     if formula:
@@ -89,7 +99,7 @@ def study(_, seed):
         "Design": design,
         "People in the smaller group": next(k for k, x in BANDS.items() if x[0] <= least <= x[1]),
         "Noise": "Unequal" if table["noise"].max() > 1 else "Equal",
-        "Data": "Planted MEG" if is_meg else "Real EEG",
+        "Data": data,
         "term": term,
         "false": pvalue_of(estimates, metric, model) <= 0.05,
         "small": any("too small" in caution for caution in of_design(model)),

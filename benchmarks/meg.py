@@ -130,10 +130,7 @@ def planted_study(row, seed):
     result = {
         "pvalue": found.pvalue <= 0.05,
         "right": (is_right & rows["named"]).any(),
-        "wrong": (~is_right & rows["named"]).any(),
-        "others": rows["effect"]
-        .str.cat(rows["window"], sep=" of ")[~is_right & rows["named"]]
-        .tolist(),
+        "wrong": (~is_right & rows["named"]).any() or found.periods["named"].any(),
     }
     # The size is taken whether or not the row is named, since selection would inflate it.
     spans = rows["tmax"] - rows["tmin"]

@@ -90,24 +90,38 @@ def _contains(wide: Row, row: Row) -> bool:
 
 
 def _own_and_shared(row: Row, wide: Row, rows: Sequence[Row]) -> tuple[float, float]:
-    """Return t for a row's effect beyond that of the rest of a wider one, and t for the rest's."""
-    rest = [
-        one
-        for one in rows
-        if _contains(wide, one)
-        and (one.is_whole, bool(one.region.where)) == (row.is_whole, bool(row.region.where))
-        and (one.region is not row.region or overlap(one, row) < MINOR)
-        and one.values.any()
-    ]
-    if not rest:
-        return np.inf, 0.0
+    """Return t for a row's effect beyond that of the rest of a wider one, and t for the rest's.
+
+    A row may be wider in time, in space or in both, and then the less shared of the two counts.
+    """
+    parts = [one for one in rows if _contains(wide, one) and not np.isnan(one.interval[0])]
+    alike = [one for one in parts if bool(one.region.where) == bool(row.region.where)]
+    rests = []
+    if wide.is_whole and not row.is_whole:
+        # A weak wave is measured better at its source than over the whole brain.
+        waves = alike if row.scored.scorer.responses.is_scalp else parts
+        rests.append([one for one in waves if not one.is_whole and overlap(one, row) < MINOR])
+    if wide.region is not row.region:
+        # A region's only wave is its whole response.
+        spanned = {id(one.region) for one in alike if one.is_whole and row.is_whole}
+        others = [one for one in alike if one.is_whole == (id(one.region) in spanned)]
+        rests.append([one for one in others if one.region is not row.region])
+    found = [_against(row, rest) for rest in rests if rest]
+    return min(found, key=lambda t: t[1], default=(0.0, 0.0))
+
+
+def _against(row: Row, rest: Sequence[Row]) -> tuple[float, float]:
     if row.effect == "topography":  # changes of unlike maps have no common scale
         mean = float(np.mean([one.t for one in rest]))
         return row.t - mean, mean
     values, contrast = np.transpose([one.undone for one in rest]), row.contrast
-    precisions = 1 / ((contrast.residuals(values) ** 2).sum(axis=0) + 1e-30)
-    shared = values @ precisions / precisions.sum()
-    return np.sign(row.t) * contrast.t(row.undone - shared), np.sign(row.t) * contrast.t(shared)
+    variances = (contrast.residuals(values) ** 2).sum(axis=0)
+    # A score that hardly varies may only be stuck.
+    precisions = 1 / (np.maximum(variances, MINOR * np.median(variances)) + 1e-30)
+    own, shared = np.sign(row.t) * np.array([row.undone, values @ precisions / precisions.sum()])
+    # A change that the rest has half of differs in degree, and is no cause of its own.
+    is_much_more = contrast.weights @ (own - 2 * shared) > 0
+    return is_much_more * contrast.t(own - shared), contrast.t(shared)
 
 
 def _is_shared(row: Row, wide: Row, rows: Sequence[Row]) -> bool:
@@ -129,7 +143,7 @@ def _right_size(row: Row, waiting: Sequence[Row], rows: Sequence[Row]) -> Row:
 
 def _widest(row: Row, waiting: Sequence[Row], rows: Sequence[Row]) -> Row:
     """Return the widest significant row whose rest shares the effect."""
-    for wide in waiting:
+    for wide in sorted(waiting, key=lambda one: bool(one.region.where) - one.is_whole):
         if _contains(wide, row) and _is_shared(row, wide, rows):
             return _widest(wide, waiting, rows)
     return row
@@ -272,7 +286,7 @@ def _is_own_map(row: Row, causes: Sequence[Row]) -> bool:
         own = _without_gain(contrast, own - own.sum(axis=1, keepdims=True) / max(own.shape[1], 1))
         # People's potentials differ in a few broad patterns, which would hide any other.
         change, error = net_square(contrast, own @ whitener(own[:, None])) if own.any() else (0, 0)
-        return bool(change > LIKELY * error)
+        return bool(change > CLEAR * error)
 
     def change_at(nodes: Any) -> float:
         step, variances = contrast.estimate(_without_gain(contrast, maps[:, nodes]))
