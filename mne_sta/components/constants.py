@@ -24,7 +24,8 @@ RESOLUTION = 0.01
 
 # People differ more in amplitude than in timing or place, so it is the hardest to show.
 EFFECT_SHARES = {"latency": 0.2, "amplitude": 0.7, "topography": 0.1}
-# With this share, clusters over time lose little to a cluster test that has all of the risk.
+# With this share, two thirds of it for all nodes together, clusters over time lose little to a
+# cluster test that has all of the risk.
 CLUSTER_SHARE = 0.3
 # What the regions' waves get for each share of the whole brain's. A change of one source is the
 # harder to show, since one that all share is averaged over them.
@@ -73,8 +74,8 @@ FURTHEST = 0.6
 
 # A missing wave has no finite ratio. One that reaches this is reported as unbounded.
 MOST_RATIO = 100.0
-# As a share of the mean gain: below it gains are compared as they are, and above by their
-# logarithm. A plain logarithm would turn noise into a loss.
+# As a share of the mean power: below it, at least, powers are compared as they are, and above by
+# their logarithm. A plain logarithm would turn noise into a loss.
 KNEE = 0.3
 
 # Maps

@@ -36,7 +36,7 @@ def level_maps(data: Array, courses: Array, region: int, regions: Sequence[Regio
     held fixed. So that one does not change.
     """
     gaps = np.linalg.norm([one.centre - regions[region].centre for one in regions], axis=1)
-    near = [k for k in np.flatnonzero(gaps < 3 * SPREAD) if k != region]
+    near = [k for k, gap in enumerate(gaps) if gap < 3 * SPREAD and k != region]
     if not near:
         return
     used = courses[..., [*near, region]]

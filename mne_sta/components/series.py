@@ -9,6 +9,8 @@ from scipy.ndimage import spline_filter1d
 from ..utils.jit import jit
 from ..utils.typing import Array
 from .constants import (
+    KNEE,
+    LIKELY,
     MOST,
     MOST_SAMPLES,
     NEGLIGIBLE,
@@ -96,6 +98,16 @@ def norms(data: Array) -> Array:
 def unit(data: Array) -> Array:
     """Bring each series to length 1."""
     return data / norms(data).reshape(-1, *[1] * (data.ndim - 1))
+
+
+def knee(powers: Array) -> Array:
+    """Return for each column the power below which a scale is linear, and above logarithmic.
+
+    Where a scale bends, noise reads as a loss. So it stays linear well beyond what noise
+    reaches, which shows in the negative powers: nothing else makes them.
+    """
+    least = np.maximum(KNEE * np.abs(powers).mean(axis=0), 1e-300)
+    return np.maximum(least, -LIKELY * powers.min(axis=0))
 
 
 def whitener(data: Array, same: Any = None, caution: float = 1.0) -> Array:

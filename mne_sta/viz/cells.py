@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..components.constants import KNEE
+from ..components.series import knee
 from ..utils.typing import Array
 from .rows import is_magnitude
 from .style import group_style, set_levels
@@ -19,14 +19,14 @@ class Averaging(NamedTuple):
     # Nearly the logarithm of the squares.
     is_linked: bool = False
 
-    def summary(self, values: Array) -> Array:
-        """Return the average and its 95% interval, which one person does not have."""
+    def summary(self, values: Array, everyone: Array) -> Array:
+        """Return a cell's average and its 95% interval, which one person does not have."""
         values = values * np.abs(values) if self.is_squared else values
-        knee = KNEE * np.abs(values).mean() or 1.0
-        values = np.arcsinh(values / knee) if self.is_linked else values
+        bend = knee(everyone * np.abs(everyone))
+        values = np.arcsinh(values / bend) if self.is_linked else values
         margin = stats.sem(values) * stats.t.ppf(0.975, len(values) - 1) if len(values) > 1 else 0
         ends = values.mean() + margin * np.array([0, -1, 1])
-        ends = knee * np.sinh(ends) if self.is_linked else ends
+        ends = bend * np.sinh(ends) if self.is_linked else ends
         return np.sign(ends) * np.sqrt(np.abs(ends)) if self.is_squared else ends
 
 
@@ -69,7 +69,7 @@ def draw_cells(
                 linewidths=0,
                 **style,
             )
-            centre, low, high = scale.summary(cell["averaged"].to_numpy())
+            centre, low, high = scale.summary(*(x["averaged"].to_numpy() for x in (cell, table)))
             centres[k, level], middle = centre, cell["middle"].iloc[0]
             line.append((middle, centre))
             if not is_alone:

@@ -12,7 +12,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import mne_sta
+from mne_sta.stats.inference.fit import gain_link
 from mne_sta.stats.inference.naming import _bent_by
+from mne_sta.stats.inference.rows import window_shares
 from mne_sta.stats.inference.testing import _look_into
 
 TIMES = np.arange(-10, 26) / 100
@@ -100,6 +102,42 @@ def test_what_all_regions_share_is_named_for_the_whole_brain(contrast, cortex):
         found = contrast(people(cortex, 0), patients, cortex[0], n_permutations=199, tol=0.1)
     named = found.components.query("named")
     assert named[["window", "effect"]].to_numpy().tolist() == [["whole", "amplitude"]]
+
+
+def test_a_delay_that_differs_only_in_degree_is_named_for_the_whole_brain(contrast, cortex):
+    groups = people(cortex, 0, count=24), people(cortex, 1, lag=(0.007, 0.007), count=24)
+    # People's own pace hides much of the shared 10 ms, and none of the first wave's further 7.
+    for delay, group in enumerate(groups):
+        for k, stc in enumerate(group):
+            stc.data = np.roll(stc.data, delay + k % 3 - 1, axis=1)
+    found = contrast(*groups, cortex[0], n_permutations=199, tol=0.1)
+    (row,) = found.components.query("named").itertuples()
+    assert (row.window, row.effect) == ("whole", "latency") and 0.01 < row.estimate < 0.017
+
+
+def test_a_regions_share_of_the_error_does_not_follow_its_number_of_waves():
+    def window(region, name, amplitude):
+        responses = SimpleNamespace(exponent=2, is_scalp=False)
+        scorer = SimpleNamespace(energy=amplitude**4, responses=responses)
+        window = SimpleNamespace(name=name)
+        return SimpleNamespace(region=region, window=window, scorer=scorer, origin=None)
+
+    brain, busy, plain = (SimpleNamespace(where=where) for where in ("", "in V1", "in MT"))
+    windows = [(brain, "whole", 1), (busy, "whole", 1.2), (busy, "a", 1), (busy, "b", 0.5)]
+    shares = window_shares([window(*one) for one in [*windows, (plain, "a", 1)]])
+    assert_allclose([shares[0], shares[1:4].sum(), shares[4]], [1 / 4, 3 / 8, 3 / 8])
+    assert shares[2] > shares[3]
+
+
+def test_noise_does_not_lower_a_power_on_the_scale_of_its_test():
+    rng = np.random.default_rng(0)
+    clean = rng.lognormal(0, 0.6, (2, 2000))
+    noisy = clean + [[0], [1.2]] * rng.normal(size=2000)
+    assert abs(stats.ttest_ind(*gain_link(noisy.ravel(), 2).reshape(2, -1)).statistic) < 3
+    # Without noise the scale is still about as keen as the logarithm.
+    weaker = clean * [[1], [0.8]]
+    found = stats.ttest_ind(*gain_link(weaker.ravel(), 2).reshape(2, -1)).statistic
+    assert found == pytest.approx(stats.ttest_ind(*np.log(weaker)).statistic, rel=0.05)
 
 
 def test_a_change_in_one_sides_channels_is_named_there(contrast):

@@ -9,15 +9,14 @@ from ...components.constants import (
     BETTER,
     EDGE,
     FURTHEST,
-    KNEE,
     LAG_SPREAD,
-    LIKELY,
     MOST_RATIO,
     MUCH_BETTER,
     NEGLIGIBLE,
 )
 from ...components.far_lags import FarLags
 from ...components.scorer import Scorer, Scores
+from ...components.series import knee
 from ...utils.typing import Array
 from ..design import basis
 from .terms import Contrast
@@ -141,15 +140,9 @@ def fit_gains(columns: Array, gains: Array, exponent: int) -> Array:
 
 
 def gain_link(gains: Array, exponent: int) -> Array:
-    """Return gains on the scale on which they are compared.
-
-    Squares have a long tail, so theirs is like a logarithm. Where it bends, noise reads as a
-    loss, so it is linear well beyond what noise reaches: and only noise makes a power negative.
-    """
+    """Return gains on the scale on which they are compared. Squares have a long tail."""
     gains = gains / np.maximum(np.abs(gains).mean(axis=0), 1e-300)
-    if exponent == 1:
-        return gains
-    return np.arcsinh(gains / np.maximum(KNEE, -LIKELY * gains.min(axis=0)))
+    return gains if exponent == 1 else np.arcsinh(gains / knee(gains))
 
 
 def log_ratio(contrast: Contrast, fit: Fit, sizes: Array, exponent: int) -> Array:

@@ -148,7 +148,7 @@ def window_shares(windows: Sequence[Scored]) -> Array:
             shares[leaf] = _by_size(sizes[leaf])
             shares[own] *= total / shares[own].sum()
         # The quarters of a scalp all see the same sources, so each tells little that is new.
-        first = windows[is_kind.argmax()]
+        first = windows[keys.index(key)]
         is_broad = first.scorer.responses.is_scalp and not first.region.is_given
         shares[is_kind] *= (MINOR if is_broad else REGION_ODDS) if key[1] else 1
     return shares / shares.sum()
