@@ -221,5 +221,21 @@ def test_a_delay_gives_way_to_a_larger_change_that_bends_its_wave(share, span, t
     delay = SimpleNamespace(
         effect="latency", span=(0.09, 0.15), t=-5, share=share, scored=scored, **common
     )
+    delay.interval = [-0.002]
     period = SimpleNamespace(span=span, undone=t, **common)
     assert (_bent_by(delay, [delay], [period]) is period) == is_bent
+
+
+@pytest.mark.parametrize(
+    ("lag", "gain", "is_bent"), [(0.001, 0.6, True), (0.015, 0.6, False), (0.015, 0.1, True)]
+)
+def test_a_loss_hides_only_a_slight_delay_unless_the_wave_is_nearly_gone(lag, gain, is_bent):
+    common = {
+        "region": SimpleNamespace(centre=np.zeros(3), hemi="both"),
+        "contrast": SimpleNamespace(shuffles=SimpleNamespace(are_absent=False)),
+        "scored": SimpleNamespace(scorer=SimpleNamespace(width=0.03)),
+        "span": (0, 0.8),
+    }
+    delay = SimpleNamespace(effect="latency", interval=[lag], share=0.03, **common)
+    loss = SimpleNamespace(effect="amplitude", interval=[gain], **common)
+    assert (_bent_by(delay, [delay, loss], []) is loss) == is_bent

@@ -106,6 +106,10 @@ def _is_negligible(row: Row) -> bool:
     return row.share < RESOLUTION
 
 
+def _is_nearly_gone(row: Row) -> bool:
+    return row.effect == "amplitude" and not EDGE < row.interval[0] < 1 / EDGE
+
+
 def _is_better_view(row: Row, other: Row) -> bool:
     """Choose between a wave and a difference wave, which are two views of one interaction.
 
@@ -147,7 +151,9 @@ def _stays(
     rivals = _rivals(row, named)
     # An adjusted test can owe its significance to a covariate that is itself the cause.
     is_first = all(_rank(row) < _rank(one) for one in named)
-    is_plain = is_first or np.sign(row.t) * row.contrast.t(row.undone) > CLEAR
+    has_covariates = bool(row.region.where) or not row.is_whole
+    plain = np.sign(row.t) * row.contrast.t(row.undone)
+    is_plain = is_first or plain > (CLEAR if has_covariates else _STAYS)
     if not rivals:
         return is_plain or row.twin in named
     for one in list(rivals):
@@ -165,8 +171,7 @@ def _stays(
             return False
     meanwhile = [one for one in rivals if overlap(one, row) > 1 / 2]
     # What is left of a wave that is nearly gone lies wherever its neighbours put it.
-    gains = [one.interval[0] for one in meanwhile if one.effect == "amplitude"]
-    if row.effect == "latency" and any(not EDGE < gain < 1 / EDGE for gain in gains):
+    if row.effect == "latency" and any(map(_is_nearly_gone, meanwhile)):
         return False
     if row.effect == "topography" and not row.region.where:
         return _is_own_map(row, meanwhile) and _left(row, _not_in(rivals, meanwhile)) > _STAYS
@@ -261,12 +266,15 @@ def _is_outweighed(row: Row, period: Any) -> bool:
 def _bent_by(row: Row, named: Sequence[Row], periods: Sequence[Any]) -> Any:
     """Return the larger change, in or beside a wave, that has only bent the wave's match.
 
-    That moves everyone's lag alike, so holding people's scores fixed does not remove it.
+    That moves everyone's lag alike, so holding people's scores fixed does not remove it. A gain
+    bends a match only a little, unless it leaves next to nothing to match.
     """
     if row.effect != "latency" or row.contrast.shuffles.are_absent:
         return None
     (start, stop), reach = row.span, row.scored.scorer.width
-    for one in *(one for one in named if one.effect == "amplitude"), *periods:
+    is_slight = abs(row.interval[0]) < MINOR * reach
+    gains = [x for x in named if x.effect == "amplitude" and (is_slight or _is_nearly_gone(x))]
+    for one in *gains, *periods:
         is_near = start - reach < one.span[1] and one.span[0] < stop + reach
         if is_near and not are_apart(row.region, one.region):
             is_clearer = one in periods and one.contrast.t(one.undone) > MUCH_BETTER * abs(row.t)
