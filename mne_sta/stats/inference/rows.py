@@ -71,7 +71,7 @@ class Row:
     def undone(self) -> Array:
         """The units' scores as they are estimated: with the window's other effects undone."""
         scored, fit = self.scored, self.scored.fit
-        if self.effect == "topography" or self.contrast.shuffles.orders.shape[0] == 1:
+        if self.effect == "topography" or self.contrast.shuffles.are_absent:
             return self.values  # a single case's are so already
         values = (
             fit.latencies if self.effect == "latency" else scored.linked(fit.gains / scored.gains)
